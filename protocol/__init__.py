@@ -1,0 +1,1 @@
+"""Bytes: the packet, its packing, control messages, sessions and captures."""

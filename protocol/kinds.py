@@ -1,0 +1,44 @@
+"""The first byte of every message says what it is."""
+
+from enum import IntEnum
+
+from protocol.errors import ProtocolError
+
+FIRST_OPTIONAL = 0x80  # an unknown kind from here up is skipped, so later releases can add some
+
+
+class Kind(IntEnum):
+    # The picture, in the order sent: all of these go to a decoder.
+    PACKET = 0x01
+    BUNDLE = 0x02
+    STAGING = 0x03
+    VIEW = 0x04
+    VIDEO = 0x05
+    FORMAT = 0x06
+    PERSON = 0x07
+    CORRECTION = 0x08
+    AVATAR = 0x09
+    # The back-channel: these go to an encoder.
+    REQUEST = 0x10
+    # The session.
+    HELLO = 0x20
+    VOICE = 0x30
+
+    @property
+    def is_picture(self) -> bool:
+        """Whether the message belongs to a decoder."""
+        return self < Kind.REQUEST
+
+
+def kind_of(message: bytes) -> Kind | None:
+    """The kind of a message, or None for an optional one that this release does not know."""
+    if not message:
+        raise ProtocolError("the peer sent an empty message; check that it is running facewire")
+    try:
+        return Kind(message[0])
+    except ValueError:
+        if message[0] >= FIRST_OPTIONAL:
+            return None
+        raise ProtocolError(
+            f"the peer sent a message of unknown kind {message[0]:#04x}; update facewire"
+        ) from None

@@ -1,0 +1,9 @@
+"""How much a stream may ask of either end. Each limit lies above what real calls need."""
+
+MAX_SIDE_PX = 4096
+MIN_SIDE_PX = 16
+MAX_FPS = 240
+MAX_MESSAGE_BYTES = 65536
+MAX_MESSAGES_PER_S = 2000
+MIN_KBPS = 3
+MAX_KBPS = 256

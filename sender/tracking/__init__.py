@@ -1,0 +1,1 @@
+"""Finding a face in each frame and measuring it."""

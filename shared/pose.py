@@ -1,0 +1,62 @@
+"""Between the head frame and the picture (Wei 2004, section 3.1)."""
+
+import math
+
+import numpy as np
+
+from protocol.packet import Pose
+from protocol.points import Floats, HeadPoints, ImagePoints
+
+# Wei's single pass understates sideways motion on a turned head; each further one shrinks what is
+# left by sin^2 of the turn. A fixed number stays finite in profile, where an exact solve does not.
+TRANSFER_PASSES = 4
+
+
+def rotation(pose: Pose) -> Floats:
+    """The (3, 3) matrix from the head frame to the camera's."""
+    angles = [math.radians(angle) for angle in (pose.yaw, pose.pitch, pose.roll)]
+    cy, cp, cr = map(math.cos, angles)
+    sy, sp, sr = map(math.sin, angles)
+    return np.array(
+        [
+            [cr * cy, cr * sy * sp - sr * cp, cr * sy * cp + sr * sp],
+            [sr * cy, sr * sy * sp + cr * cp, sr * sy * cp - cr * sp],
+            [-sy, cy * sp, cy * cp],
+        ]
+    )
+
+
+def project(points: HeadPoints, pose: Pose) -> ImagePoints:
+    """Where (n, 3) points of the head appear in the picture."""
+    return points @ rotation(pose)[:2].T * pose.scale + (pose.x, pose.y)
+
+
+def to_front_view(seen: ImagePoints, pose: Pose, depth_pattern: HeadPoints) -> HeadPoints:
+    """(n, 2): tracked points as a frontal head would show them (equations 15 to 18).
+
+    A picture has no depth, so each point borrows it from its (n, 3) place at rest.
+    """
+    turn = rotation(pose)
+    flat = (seen - (pose.x, pose.y)) / pose.scale
+    front = np.array(depth_pattern, dtype=float)
+    for _ in range(TRANSFER_PASSES):
+        front[:, :2] = np.column_stack([flat, front @ turn[2]]) @ turn[:, :2]
+    return front[:, :2]
+
+
+def fit_pose(shape: HeadPoints, seen: Floats) -> Pose:
+    """The pose that best lays (n, 3) points of the head on (n, 3) pixels with depth."""
+    centred = shape - shape.mean(0)
+    left, spread, right = np.linalg.svd((seen - seen.mean(0)).T @ centred)
+    handedness = np.array([1, 1, np.linalg.det(left @ right)])
+    turn = left * handedness @ right
+    scale = float(spread @ handedness / (centred**2).sum())
+    x, y, _ = seen.mean(0) - scale * turn @ shape.mean(0)
+    return Pose(
+        yaw=math.degrees(math.asin(np.clip(-turn[2, 0], -1, 1))),
+        pitch=math.degrees(math.atan2(turn[2, 1], turn[2, 2])),
+        roll=math.degrees(math.atan2(turn[1, 0], turn[0, 0])),
+        x=float(x),
+        y=float(y),
+        scale=scale,
+    )
