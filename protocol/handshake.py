@@ -1,0 +1,58 @@
+"""The greeting: each end's first message, with its protocol version and what it can do."""
+
+from dataclasses import dataclass
+from enum import IntFlag
+from typing import ClassVar, Self
+
+from protocol.control import Control
+from protocol.errors import ProtocolError
+from protocol.kinds import Kind
+
+VERSION = 1  # changes only when an older release could no longer follow the stream
+
+
+class Capability(IntFlag):
+    """What an end does. Unknown bits are ignored, so later releases can add some."""
+
+    SENDS = 0x01  # it sends a picture
+    SHOWS = 0x02  # it decodes one
+    FEEDBACK = 0x04  # it takes part in the loop of region requests and corrections
+    OPUS = 0x08  # it plays this voice codec
+    CODEC2 = 0x10
+    UNPACED = 0x20  # its frames come faster or slower than real time, and none may be dropped
+
+
+@dataclass(frozen=True)
+class _Version(Control):
+    """The one field that every release's greeting is sure to start with."""
+
+    KIND: ClassVar[Kind] = Kind.HELLO
+
+    version: int
+
+
+@dataclass(frozen=True)
+class Hello(Control):
+    KIND: ClassVar[Kind] = Kind.HELLO
+
+    version: int = VERSION
+    capabilities: int = int(Capability.SENDS | Capability.FEEDBACK)
+
+    def can(self, capability: Capability) -> bool:
+        return bool(self.capabilities & capability)
+
+    @classmethod
+    def from_bytes(cls, message: bytes) -> Self:
+        """Parse a greeting, and refuse one of another version."""
+        if message[:1] != bytes([Kind.HELLO]):
+            raise ProtocolError(
+                "the stream does not start with a greeting; check that the peer is running facewire"
+            )
+        version = _Version.from_bytes(message).version
+        if version != VERSION:
+            older = "the other end" if version < VERSION else "this end"
+            raise ProtocolError(
+                f"the peer speaks protocol version {version} and this end version {VERSION}; "
+                f"update facewire at {older}"
+            )
+        return super().from_bytes(message)
