@@ -1,0 +1,13 @@
+"""The trackers by name."""
+
+from typing import Literal, TypeAlias
+
+from sender.tracking.face import Tracker
+from sender.tracking.net import NetTracker
+
+TrackerName: TypeAlias = Literal["hybrid", "net", "classic"]
+
+
+def make_tracker(name: TrackerName = "hybrid") -> Tracker:
+    """A new tracker for one stream."""
+    return NetTracker()

@@ -1,0 +1,81 @@
+"""Turned and scaled cut-outs, so that work follows the face's size and not the picture's."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self, cast
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from protocol.points import Floats, ImagePoints
+from shared.frame import Picture
+
+# Bilinear sampling skips source pixels beyond this step, which turns noise into shake.
+ALIASING_STEP_PX = 1.6
+# Camera noise would drown anything that needs more gain than this.
+MAX_GAIN = 12.0
+WELL_LIT = 0.75  # of white: how bright the brightest parts of a face are in ordinary light
+
+
+@dataclass(frozen=True, eq=False)
+class Crop:
+    """A rectangle of the picture, sampled on a grid of its own."""
+
+    centre: Floats  # (2,), pixels of the picture
+    step: float  # pixels of the picture per pixel of the crop
+    angle: float  # radians, clockwise
+    size: tuple[int, int]  # width, height in pixels of the crop
+    mirrored: bool = False
+
+    @classmethod
+    def along(cls, start: Floats, end: Floats, length_px: float, size: tuple[int, int]) -> Self:
+        """The crop centred on a line, which runs through it left to right and `length_px` long."""
+        dx, dy = (end - start)[:2].tolist()
+        step = max(math.hypot(dx, dy), 1.0) / length_px
+        return cls((start + end)[:2] / 2, step, math.atan2(dy, dx), size)
+
+    @cached_property
+    def _matrix(self) -> Floats:
+        """(2, 3), from the crop to the picture."""
+        cos, sin = self.step * math.cos(self.angle), self.step * math.sin(self.angle)
+        across = -1 if self.mirrored else 1
+        mid_x, mid_y = across * (self.size[0] - 1) / 2, (self.size[1] - 1) / 2
+        x, y = self.centre.tolist()
+        return np.array(
+            [
+                [across * cos, -sin, x - cos * mid_x + sin * mid_y],
+                [across * sin, cos, y - sin * mid_x - cos * mid_y],
+            ]
+        )
+
+    def to_picture(self, points: Floats) -> ImagePoints:
+        return points @ self._matrix[:, :2].T + self._matrix[:, 2]
+
+    def from_picture(self, points: ImagePoints) -> Floats:
+        return (points - self._matrix[:, 2]) @ self._matrix[:, :2] / self.step**2
+
+    def cut(self, picture: Picture, border: int = cv2.BORDER_REPLICATE) -> Picture:
+        """The crop's pixels."""
+        matrix, size = self._matrix, self.size
+        oversampled = self.step > ALIASING_STEP_PX
+        if oversampled:
+            matrix = matrix @ [[0.5, 0, -0.25], [0, 0.5, -0.25], [0, 0, 1]]
+            size = (2 * size[0], 2 * size[1])
+        flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+        pixels = cv2.warpAffine(picture, matrix, size, flags=flags, borderMode=border)
+        if oversampled:
+            pixels = cv2.resize(pixels, self.size, interpolation=cv2.INTER_AREA)
+        return cast(Picture, pixels)
+
+
+def brightened(pixels: Picture) -> NDArray[np.float32]:
+    """Pixels from 0 to 1, with a dim picture raised to ordinary light."""
+    sample = pixels[::4, ::4].ravel()
+    rank = sample.size * 49 // 50
+    bright = max(float(np.partition(sample, rank)[rank]) / 255, 1e-3)
+    gain = min(max(WELL_LIT / bright, 1.0), MAX_GAIN)
+    scaled = pixels.astype(np.float32)
+    scaled *= gain / 255
+    return np.minimum(scaled, 1, out=scaled) if gain > 1 else scaled
