@@ -1,0 +1,5 @@
+"""`python -m facewire`."""
+
+from facewire.cli import main
+
+main()

@@ -1,0 +1,106 @@
+"""The command line. Each command is the function of its own name in the module of that name."""
+
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from cyclopts import App, CycloptsError
+
+from facewire.cli.terminal import NoteHandler, note
+from protocol.errors import FacewireError
+
+# In the order of --help. A module is imported only when its command is asked for.
+COMMANDS = {
+    "encode": "Encode a video, picture or camera into a capture.",
+}
+
+EXIT_FAILURE = 1
+EXIT_USAGE = 2
+EXIT_INTERRUPTED = 130  # what shells report after Ctrl-C
+
+# Our arrays are small: a pool would spin on the second core for longer than it works.
+THREAD_POOL_SIZES = (
+    "MKL_NUM_THREADS",
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "OPENCV_FOR_THREADS_NUM",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
+
+def main() -> NoReturn:
+    """The `facewire` program."""
+    for variable in THREAD_POOL_SIZES:
+        os.environ.setdefault(variable, "1")
+    os.environ.setdefault("OPENCV_LOG_LEVEL", "OFF")
+    os.environ.setdefault("SVT_LOG", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a name that the console cannot show is no failure
+            stream.reconfigure(errors="backslashreplace")
+    signal.signal(signal.SIGTERM, _interrupt)
+    sys.exit(run(sys.argv[1:]))
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command and return its exit code. A failure becomes one line on stderr."""
+    notes = NoteHandler()
+    logging.getLogger().addHandler(notes)
+    try:
+        make_app()(arguments, exit_on_error=False, print_error=False)
+        sys.stdout.flush()
+    except CycloptsError as error:
+        command = [word for word in arguments[:1] if word in COMMANDS]
+        cause = " ".join(str(error).split()).rstrip(".")
+        note(f"facewire: {cause}; see `{' '.join(['facewire', *command, '--help'])}`")
+        return EXIT_USAGE
+    except KeyboardInterrupt:
+        return EXIT_INTERRUPTED
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return EXIT_FAILURE
+    except Exception as error:
+        if os.environ.get("FACEWIRE_DEBUG"):
+            raise
+        note(f"facewire: {_explain(error)}")
+        return EXIT_FAILURE
+    finally:
+        logging.getLogger().removeHandler(notes)
+    return 0
+
+
+def make_app() -> App:
+    """The parser, with every command registered."""
+    app = App(
+        name="facewire",
+        help="Face-to-face calls on links too thin for video.\n\nExample: facewire demo",
+        help_format="plaintext",
+        result_action="return_value",
+        suppress_keyboard_interrupt=False,
+    )
+    for place, (name, summary) in enumerate(COMMANDS.items()):
+        app.command(f"facewire.cli.{name}:{name}", name=name, help=summary, sort_key=place)
+    return app
+
+
+def _interrupt(*_: object) -> None:
+    """Treat SIGTERM as Ctrl-C, so that outputs are finished; asyncio handles only SIGINT."""
+    handler = signal.getsignal(signal.SIGINT)
+    if not callable(handler):  # a shell's background jobs ignore SIGINT
+        raise KeyboardInterrupt
+    handler(signal.SIGINT, None)
+
+
+def _explain(error: BaseException) -> str:
+    while isinstance(error, BaseExceptionGroup):
+        error = error.exceptions[0]
+    if isinstance(error, FacewireError):
+        return str(error)
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}; check the path and its permissions"
+    return (
+        f"unexpected {type(error).__name__} ({error}); "
+        "set FACEWIRE_DEBUG=1 to see where, and please report it"
+    )

@@ -1,0 +1,65 @@
+"""Arguments and options that several commands share, so that they read and fail alike."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Literal, TypeAlias
+
+from cyclopts import Parameter
+
+from protocol.errors import OutputError, SetupError
+from protocol.limits import MAX_KBPS, MIN_KBPS
+
+
+def check_kbps(_type: object, kbps: float | None) -> None:
+    """A cyclopts validator for one rate."""
+    if kbps is not None and not MIN_KBPS <= kbps <= MAX_KBPS:
+        raise ValueError(f"Give a rate from {MIN_KBPS} to {MAX_KBPS}.")
+
+
+SourceSpec: TypeAlias = Annotated[str, Parameter(help="A video, a picture, or camera[:N].")]
+Kbps: TypeAlias = Annotated[
+    float | None,
+    Parameter(
+        help=f"The picture's budget in kbit/s, {MIN_KBPS} to {MAX_KBPS}.", validator=check_kbps
+    ),
+]
+TrackerName: TypeAlias = Annotated[
+    Literal["hybrid", "net", "classic"],
+    Parameter(help="Follow the face with the networks, the classic methods, or both."),
+]
+Models: TypeAlias = Annotated[
+    Path | None, Parameter(help="A folder of .tflite models to use in place of the built-in ones.")
+]
+OutVideo: TypeAlias = Annotated[
+    Path | None, Parameter(help="Write the picture to this .mp4, .mov, .mkv, .webm or .y4m file.")
+]
+Record: TypeAlias = Annotated[
+    Path | None, Parameter(help="Write every message to this capture (.pcapng).")
+]
+Headless: TypeAlias = Annotated[bool, Parameter(help="Open no window.", negative=())]
+
+
+def use_models(folder: Path | None) -> None:
+    """Apply `--models`."""
+    if folder is None:
+        return
+    if not folder.is_dir():
+        raise SetupError(f"{folder} is not a folder; give --models the folder of the .tflite files")
+    os.environ["FACEWIRE_MODELS"] = str(folder)
+
+
+def check_distinct(*paths: str | Path | None) -> None:
+    """Refuse a command whose inputs and outputs name the same file twice, by any spelling."""
+    named = [Path(path) for path in paths if path is not None]
+    for count, later in enumerate(named):
+        if any(_same_file(earlier, later) for earlier in named[:count]):
+            raise OutputError(
+                f"{later} is named twice and would be overwritten; choose another output"
+            )
+
+
+def _same_file(first: Path, second: Path) -> bool:
+    try:
+        return first.samefile(second)
+    except OSError:
+        return os.path.realpath(first) == os.path.realpath(second)

@@ -1,0 +1,1 @@
+"""Where pictures and sound go: files, the speaker and a virtual camera."""

@@ -1,0 +1,59 @@
+"""An output that takes its name only once it is worth having."""
+
+import os
+import secrets
+from pathlib import Path
+from typing import Self
+
+from protocol.errors import FacewireError, OutputError
+
+
+class Draft:
+    """A file beside `target` to write into. What is at `target` stays until `finish` replaces it.
+
+    As a context manager it finishes when the block ends.
+    """
+
+    def __init__(self, target: Path) -> None:
+        """Fail at once if `target` cannot be written."""
+        self.target = target
+        if target.is_dir():
+            raise OutputError(f"{target} is a folder; give a file name")
+        if target.exists() and not target.is_file():  # a pipe or device cannot be replaced
+            self.path = target
+            return
+        if target.exists() and not os.access(target, os.W_OK):
+            raise OutputError(f"{target} is read-only; choose another output")
+        self._real = Path(os.path.realpath(target))
+        self.path = self._real.with_stem(f"{self._real.stem[:50]}.partial-{secrets.token_hex(3)}")
+        try:
+            self.path.touch(exist_ok=False)
+        except OSError as error:
+            raise OutputError(
+                f"cannot write {target} ({error.strerror}); choose a folder that exists and is "
+                "writable"
+            ) from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, _type: object, error: BaseException | None, _traceback: object) -> None:
+        self.finish(error)
+
+    def finish(self, error: BaseException | None = None) -> Path | None:
+        """Put the draft in its place and return where it is; an empty one is removed.
+
+        Ctrl-C is a way to finish. After any other `error` an existing file is never replaced:
+        what was written so far stays under the draft's name.
+        """
+        if self.path == self.target:
+            return self.target
+        if self.path.stat().st_size == 0:
+            self.path.unlink()
+            return None
+        if isinstance(error, Exception) and self._real.exists():
+            if isinstance(error, FacewireError):
+                error.args = (f"{error} ({self.target} is unchanged; see {self.path.name})",)
+            return self.path
+        self.path.replace(self._real)
+        return self.target

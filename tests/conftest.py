@@ -1,0 +1,65 @@
+"""Media for the tests, and a way to run the real program."""
+
+import itertools
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from facewire.cli import THREAD_POOL_SIZES
+
+for variable in THREAD_POOL_SIZES:  # before NumPy loads, as in the program
+    os.environ.setdefault(variable, "1")
+
+ROOT = Path(__file__).parent.parent
+EXCERPT_FRAMES = 48  # two seconds
+
+
+@pytest.fixture(scope="session")
+def sample_frames():
+    """Two seconds of a laughing face, 640x360 at 23.976 fps, from time 0. Do not change them."""
+    from sender.sources import SAMPLE_CLIP, SAMPLE_FACE_FROM_S
+    from sender.sources.file import FileSource
+
+    with FileSource(SAMPLE_CLIP, skip_s=SAMPLE_FACE_FROM_S) as source:
+        return list(itertools.islice(source, EXCERPT_FRAMES))
+
+
+@pytest.fixture(scope="session")
+def sample_clip(sample_frames, tmp_path_factory):
+    """The path of a video of `sample_frames`, without sound."""
+    from receiver.outputs.video import VideoFile
+
+    path = tmp_path_factory.mktemp("sample") / "sample.mp4"
+    with VideoFile(path) as video:
+        for frame in sample_frames:
+            video.write(frame)
+    return path
+
+
+@pytest.fixture(scope="session")
+def media():
+    """The folder of third-party test media, which is not part of the repository."""
+    folder = ROOT.parent / "shared" / "media"
+    if not folder.is_dir():
+        pytest.skip("needs the third-party test media in ../shared/media")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def facewire():
+    """Run the program to its end: `facewire("encode", clip, capture).returncode`."""
+
+    def run(*arguments, **options):
+        return subprocess.run(
+            [sys.executable, "-m", "facewire", *map(str, arguments)],
+            capture_output=True,
+            encoding="utf-8",
+            timeout=300,
+            check=False,
+            **options,
+        )
+
+    return run
