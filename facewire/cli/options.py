@@ -16,7 +16,7 @@ def check_kbps(_type: object, kbps: float | None) -> None:
         raise ValueError(f"Give a rate from {MIN_KBPS} to {MAX_KBPS}.")
 
 
-SourceSpec: TypeAlias = Annotated[str, Parameter(help="A video, a picture, or camera[:N].")]
+SourceSpec: TypeAlias = Annotated[str, Parameter(help="A video, a picture, camera[:N] or sample.")]
 Kbps: TypeAlias = Annotated[
     float | None,
     Parameter(

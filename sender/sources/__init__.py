@@ -27,7 +27,9 @@ class Source(AbstractContextManager["Source"], Protocol):
 
 
 def open_source(spec: str | Path) -> Source:
-    """Open a video, a still picture (one frame), `camera` or `camera:N`, or raise SourceError."""
+    """Open a video, a picture (one frame), `camera[:N]` or `sample`, or raise SourceError."""
+    if spec == "sample" and not Path(spec).is_file():
+        return FileSource(SAMPLE_CLIP, skip_s=SAMPLE_FACE_FROM_S)
     if isinstance(spec, Path) or spec.partition(":")[0] != "camera":
         return FileSource(Path(spec))
     match = re.fullmatch(r"camera(?::([0-9]{1,3}))?", spec)

@@ -1,0 +1,41 @@
+# Needs only Python 3.11 or later. docs/install.md has the same steps as plain commands.
+
+PYTHON ?= python3
+BIN := .venv/bin
+UV = $(if $(shell uv --version 2>/dev/null),uv,$(BIN)/uv)
+READY := .venv/.ready
+
+.PHONY: demo test lint install dist requirements
+
+demo: $(READY)  ## Send a face across a loopback socket and show both ends
+	$(BIN)/python -m facewire demo
+
+test: $(READY)  ## Run the tests
+	$(BIN)/python -m pytest
+
+lint: $(READY)  ## Check style, types and the import rules
+	$(BIN)/python -m ruff check .
+	$(BIN)/python -m ruff format --check .
+	$(BIN)/python -m mypy
+	$(BIN)/lint-imports
+
+install: $(READY)  ## Make .venv, with facewire in it
+
+dist: $(READY)  ## Build an sdist and a wheel into dist/
+	$(UV) build --python $(BIN)/python
+
+requirements: | $(BIN)/python  ## Pin again after a change of dependencies; ARGS=--upgrade for the newest
+	$(UV) pip compile pyproject.toml --group dev --universal --python-version 3.11 --quiet \
+		--no-annotate --custom-compile-command "make requirements" -o requirements.txt $(ARGS)
+
+$(READY): pyproject.toml requirements.txt | $(BIN)/python
+	$(UV) pip install --python $(BIN)/python --compile-bytecode -r requirements.txt -e .
+	touch $@
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.version_info < (3, 11) and sys.exit("facewire needs Python 3.11 or later; run make PYTHON=python3.11")'
+	if uv --version >/dev/null 2>&1; then \
+		uv venv --allow-existing --python "$$($(PYTHON) -c 'import sys; print(sys.executable)')" .venv; \
+	else \
+		$(PYTHON) -m venv .venv && $(BIN)/python -m pip install --quiet uv || { rm -rf .venv; exit 1; }; \
+	fi
