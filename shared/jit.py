@@ -1,1 +1,0 @@
-from protocol.jit import kernel as kernel
