@@ -18,10 +18,16 @@ class Kind(IntEnum):
     PERSON = 0x07
     CORRECTION = 0x08
     AVATAR = 0x09
+    GAP = 0x0A
     # The back-channel: these go to an encoder.
     REQUEST = 0x10
     # The session.
     HELLO = 0x20
+    REPORT = 0x21
+    STATUS = 0x22
+    BYE = 0x23
+    KEY = 0x28
+    PAIRED = 0x29
     VOICE = 0x30
 
     @property

@@ -1,0 +1,96 @@
+"""Messages in, moments out. It holds no socket, thread or clock."""
+
+import math
+from dataclasses import replace
+
+from protocol.clock import Clock, Gap
+from protocol.enrolment import Format, Person
+from protocol.errors import ProtocolError
+from protocol.kinds import Kind, kind_of
+from protocol.packet import Packet
+from protocol.packing import MAX_BUNDLE, Unpacker
+from protocol.staging import Region, Staging
+from protocol.video import VideoUpdate
+from protocol.view import ViewPiece
+from receiver.fallback import FallbackDecoder
+from receiver.views import ViewAssembler
+from shared.moment import Moment
+from shared.scene import Scene
+
+MAX_WAITING = MAX_BUNDLE * (len(Region) + 1)  # a piece of each region and some video, per frame
+
+
+class Decoder:
+    """Decodes one stream. Give it every message, in the order sent."""
+
+    def __init__(self, feedback: bool = True) -> None:
+        self._stream: _Stream | None = None
+
+    def decode(self, message: bytes) -> list[Moment]:
+        """The frames that this message completes. Raises ProtocolError, and nothing else."""
+        kind = kind_of(message)
+        if kind is None or not kind.is_picture:
+            return []
+        if kind is Kind.FORMAT:
+            opening = Format.from_bytes(message)
+            self._stream = _Stream((opening.width, opening.height))
+            return []
+        if self._stream is None:
+            raise ProtocolError("the stream's start is missing, so it cannot be decoded")
+        return self._stream.decode(kind, message)
+
+    def requests(self) -> list[bytes]:
+        """Back-channel messages to send now."""
+        return []
+
+
+class _Stream:
+    """All that follows one FORMAT message."""
+
+    def __init__(self, size: tuple[int, int]) -> None:
+        self._scene = Scene(size)
+        self._clock = Clock()
+        self._unpacker = Unpacker()
+        self._views = ViewAssembler(self._scene)
+        self._fallback = FallbackDecoder(size)
+        self._waiting: list[ViewPiece | VideoUpdate] = []  # for the frames that they name
+        self._last: Moment | None = None
+
+    def decode(self, kind: Kind, message: bytes) -> list[Moment]:
+        match kind:
+            case Kind.PACKET | Kind.BUNDLE | Kind.STAGING:
+                shots = self._unpacker.unpack(message)
+                moments = [self._frame(place, *shot) for place, shot in enumerate(shots)]
+                if moments:
+                    self._waiting.clear()
+                return moments
+            case Kind.VIEW:
+                self._waiting.append(ViewPiece.from_bytes(message))
+            case Kind.VIDEO:
+                self._waiting.append(self._fallback.coder.read(message))
+            case Kind.PERSON:
+                self._scene.enrol(Person.from_bytes(message))
+                self._views.forget()
+            case Kind.GAP:
+                self._clock.skip(Gap.from_bytes(message))
+        if len(self._waiting) > MAX_WAITING:
+            raise ProtocolError(
+                f"over {MAX_WAITING} views came with no frame; the stream is damaged"
+            )
+        return []
+
+    def _frame(self, place: int, packet: Packet, staging: Staging) -> Moment:
+        time_s, last = self._clock.tick(packet.time_ms), self._last
+        self._scene.advance(time_s, packet, staging)
+        for part in self._waiting:
+            if part.frame == place and isinstance(part, ViewPiece):
+                self._views.add(part)
+            elif part.frame == place and isinstance(part, VideoUpdate):
+                self._fallback.apply(part)
+        moment = self._scene.show()
+        if overlay := self._fallback.overlay(time_s - last.time_s if last else math.inf):
+            moment = replace(moment, overlay=overlay)
+            if last and not moment.figure and overlay.is_fading_in(last.overlay):
+                moment = replace(moment, figure=last.figure)
+        self._last = moment
+        return moment

@@ -1,0 +1,42 @@
+"""Puts views together from their pieces, and banks them in the scene."""
+
+from dataclasses import dataclass, field
+
+from protocol.errors import ProtocolError
+from protocol.limits import MAX_MESSAGE_BYTES
+from protocol.staging import Region
+from protocol.view import ViewCoder, ViewPiece
+from shared.moment import Moment
+from shared.scene import Prediction, Scene
+
+
+@dataclass
+class _Partial:
+    basis: Moment
+    payload: bytearray = field(default_factory=bytearray)
+
+
+class ViewAssembler:
+    def __init__(self, scene: Scene) -> None:
+        self._scene = scene
+        self._coders = {region: ViewCoder(region, scene.size) for region in Region}
+        self._partial: dict[Region, _Partial] = {}
+
+    def forget(self) -> None:
+        """Drop the unfinished views; the person that they show has gone."""
+        self._partial.clear()
+
+    def add(self, piece: ViewPiece) -> None:
+        """Take a piece, during the frame that it names."""
+        scene, region = self._scene, piece.region
+        if piece.first:
+            self._partial[region] = _Partial(scene.basis())
+        partial = self._partial.get(region)
+        if partial is None or len(partial.payload) + len(piece.payload) > MAX_MESSAGE_BYTES:
+            raise ProtocolError("a view has no start, or no end; the stream is damaged")
+        partial.payload += piece.payload
+        if piece.last:
+            del self._partial[region]
+            update = self._coders[region].read(bytes(partial.payload))
+            prediction = Prediction(partial.basis, scene.rig, region, update.detail, update.flow)
+            scene.bank(update.slot, prediction.view(update), show=piece.first)

@@ -1,0 +1,53 @@
+"""How many bytes the picture may take, and the account of those it has."""
+
+import math
+from dataclasses import dataclass
+
+from protocol.limits import MAX_KBPS, MIN_KBPS
+
+BUFFER_S = 4.0  # by second t, at most kbps * (t + BUFFER_S) kbit have been sent
+PLAIN_KBPS = 15.0  # beside the plain packets' 15.4 at 30 frames a second
+_BURST_S = 0.15  # of the peak rate may go at once
+
+
+@dataclass(frozen=True)
+class Budget:
+    kbps: float | None = None  # None sends each frame as a plain 64-byte packet
+    bundle_s: float = 0.1  # the longest that a packed frame waits for others
+    peak_kbps: float | None = None  # views are cut into pieces to stay under it
+
+    def __post_init__(self) -> None:
+        if self.kbps is not None and not MIN_KBPS <= self.kbps <= MAX_KBPS:
+            raise ValueError(f"a budget is {MIN_KBPS} to {MAX_KBPS} kbit/s, not {self.kbps}")
+
+    @property
+    def bytes_per_s(self) -> float:
+        """For everything but plain packets."""
+        return 125 * (self.kbps or PLAIN_KBPS)
+
+
+class Account:
+    """Two token buckets: a deep one for the budget and a shallow one for the peak."""
+
+    def __init__(self) -> None:
+        self.budget = Budget()
+        self.credit = math.inf  # bytes
+        self.burst = math.inf  # bytes that may go in this frame
+
+    @property
+    def credit_s(self) -> float:
+        return self.credit / self.budget.bytes_per_s
+
+    def earn(self, budget: Budget, elapsed_s: float) -> None:
+        self.budget = budget
+        rate = budget.bytes_per_s
+        self.credit = min(self.credit + rate * elapsed_s, rate * BUFFER_S)
+        if budget.peak_kbps is None:
+            self.burst = math.inf
+        else:
+            peak = 125 * budget.peak_kbps
+            self.burst = min(self.burst + peak * elapsed_s, peak * max(_BURST_S, elapsed_s))
+
+    def spend(self, size: int, charged: bool = True) -> None:
+        self.credit -= size * charged
+        self.burst -= size

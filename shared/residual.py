@@ -1,0 +1,56 @@
+"""What a view's coefficients mean: their colour space, and the size of each step."""
+
+import functools
+
+import numpy as np
+
+from protocol.coefficients import Plane, bands
+from protocol.points import Floats
+from protocol.view import ViewUpdate
+from shared import wavelet
+
+# From red, green, blue and matte to luma, blue and red chroma, and matte (ITU-R BT.601).
+TO_PLANES = np.array(
+    [[0.299, 0.587, 0.114, 0], [-0.169, -0.331, 0.5, 0], [0.5, -0.419, -0.081, 0], [0, 0, 0, 1]],
+    np.float32,
+)
+FROM_PLANES = np.linalg.inv(TO_PLANES)
+CHROMA_STEP = 0.8  # of luma's
+COARSER_STEP = 1.0  # each level's step over the next finer one's
+FLOW_STEP = 1 / 24  # eye spans
+
+
+def step_of(code: int) -> float:
+    return float(2 ** (code / 6))
+
+
+@functools.lru_cache(maxsize=32)
+def band_steps(height: int, width: int) -> Floats:
+    """Each coefficient's step, relative to the view's."""
+    steps = np.ones((height, width), np.float32)
+    for fineness, level in enumerate(reversed(bands(height, width))):
+        for band in level:
+            steps[band] = COARSER_STEP ** min(fineness, 3)
+    return steps
+
+
+def plane_steps(colour_step: int, matte_step: int) -> list[float]:
+    luma = step_of(colour_step)
+    return [luma, luma * CHROMA_STEP, luma * CHROMA_STEP, step_of(matte_step)]
+
+
+def expand(plane: Plane, step: float) -> Floats:
+    return wavelet.synthesise(plane * (band_steps(*plane.shape) * np.float32(step)))
+
+
+def colour_change(update: ViewUpdate) -> Floats:
+    """(height, width, 4): what to add to the predicted red, green, blue and matte."""
+    steps = plane_steps(update.colour_step, update.matte_step)
+    planes = np.array([expand(*pair) for pair in zip(update.planes, steps, strict=True)])
+    change: Floats = planes.reshape(4, -1).T @ FROM_PLANES.T
+    return change.reshape(*planes.shape[1:], 4)
+
+
+def flow_field(flow: Plane) -> Floats:
+    """(rows, columns, 2): displacements over a view's canvas, in eye spans."""
+    return np.dstack([expand(plane, FLOW_STEP) for plane in flow])
