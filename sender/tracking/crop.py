@@ -36,6 +36,12 @@ class Crop:
         step = max(math.hypot(dx, dy), 1.0) / length_px
         return cls((start + end)[:2] / 2, step, math.atan2(dy, dx), size)
 
+    @classmethod
+    def whole(cls, picture: Picture) -> Self:
+        """The crop that is the picture itself."""
+        height, width = picture.shape[:2]
+        return cls(np.array([width - 1, height - 1]) / 2, 1, 0, (width, height))
+
     @cached_property
     def _matrix(self) -> Floats:
         """(2, 3), from the crop to the picture."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from protocol.packet import Pose
+from protocol.packet import Packet, Pose
 from protocol.points import Floats, HeadPoints, ImagePoints
 from shared.frame import Frame
 
@@ -19,6 +19,14 @@ class Face:
     eye_ratio: Floats  # (2,), as `Packet.eye_ratio`
     confidence: float  # 0 to 1
     shape: HeadPoints  # (41, 3): the 22 points, then the anchors; the average where not measured
+    outlines: tuple[ImagePoints, ...] = ()  # closed curves that were fitted: snakes and lids
+
+    def packet(self, time_s: float) -> Packet:
+        """The face as it is, in a packet."""
+        points = self.shape[: len(self.points), :2]
+        return Packet.quantise(
+            time_s, self.pose, points, self.gaze, self.eye_ratio, self.confidence
+        )
 
 
 class Tracker(Protocol):

@@ -1,0 +1,142 @@
+"""The receiver's half of the feedback loop (Luthon 2006, section 2, steps 5 and 6).
+
+A lip point that the model does not allow is queried, and shown at the model's place meanwhile. The
+sender has the last word: a shape that it confirms is shown as it came, and the model learns it.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from protocol.feedback import (
+    LEVEL_SPANS,
+    LIP_POINTS,
+    MAX_LEVELS,
+    Correction,
+    Reason,
+    Request,
+    Verdict,
+)
+from protocol.packet import HIGHEST, LOWEST, POINTS, TIME_WRAP_MS, Packet
+from protocol.points import Floats
+from receiver.lip_model import COUNT, LipModel, lip_values
+
+ACQUAINTANCE_S = 0.3  # of watching, before anything is doubted
+REQUESTS_PER_S = 2.0  # with their answers, 0.26 kbit/s at most
+REQUEST_BURST = 3.0
+PATIENCE_S = 1.5  # for an answer; a geostationary link takes half of this
+# A repair eases in and out with this time constant. It never feeds the model or the next doubt, and
+# no region is queried twice at once, so the loop has nothing to oscillate with.
+DAMPING_S = 0.04
+BELIEF_S = 2.0  # a confirmed region is left alone for this long, while the model learns it
+CONFIRMED_WEIGHT_S = 0.3
+LONGEST_FRAME_S = 0.2
+KEPT_FRAMES = 128  # for corrections; longer than any playout queue
+
+_HEIGHT_FIELDS = POINTS.start + 2 * np.array(LIP_POINTS) + 1
+
+
+@dataclass(eq=False)
+class _Shown:
+    packet: Packet  # as it came
+    time_s: float
+    shifts: Floats  # (10,), levels downwards
+    asked: set[int] = field(default_factory=set)  # lip points whose answer is awaited
+
+    def repaired(self) -> Packet:
+        shifts = np.rint(self.shifts).astype(int)
+        if not shifts.any():
+            return self.packet
+        levels = np.array(self.packet.levels)
+        levels[_HEIGHT_FIELDS] += shifts
+        return replace(self.packet, levels=tuple(levels.clip(LOWEST, HIGHEST).tolist()))
+
+
+class LipWatch:
+    """Watches one person. Its only clock is the packets' own, so a replay does as the call did."""
+
+    def __init__(self) -> None:
+        self._model = LipModel()
+        self._frames: deque[_Shown] = deque(maxlen=KEPT_FRAMES)
+        self._outbox: deque[bytes] = deque(maxlen=round(REQUEST_BURST))
+        self._allowance = REQUEST_BURST
+        self._asked_s = np.full(COUNT, -math.inf)  # of each point's open request
+        self._believed_until_s = np.full(COUNT, -math.inf)
+
+    def check(self, packet: Packet) -> Packet:
+        """The stream's next packet as it should be shown; the same object if nothing is wrong."""
+        last = self._frames[-1] if self._frames else _Shown(packet, 0, np.zeros(COUNT))
+        elapsed_s = (packet.time_ms - last.packet.time_ms) % TIME_WRAP_MS / 1000
+        frame = _Shown(packet, last.time_s + elapsed_s, np.zeros(COUNT))
+        self._frames.append(frame)
+        self._allowance = min(self._allowance + REQUESTS_PER_S * elapsed_s, REQUEST_BURST)
+        if packet.found:
+            misfit = self._judge(frame, min(max(elapsed_s, 1e-3), LONGEST_FRAME_S))
+            kept = math.exp(-elapsed_s / DAMPING_S)
+            # A repair ends with its cause: eased out, it would bend a point that is right again.
+            frame.shifts = np.where(misfit != 0, kept * last.shifts - (1 - kept) * misfit, 0)
+        return frame.repaired()
+
+    def requests(self) -> list[bytes]:
+        """The requests to send now."""
+        messages = list(self._outbox)
+        self._outbox.clear()
+        return messages
+
+    def receive(self, message: bytes) -> None:
+        """Take a CORRECTION. One that answers no open request is ignored."""
+        correction = Correction.from_bytes(message)
+        point = correction.region - LIP_POINTS.start
+        queried = self._frame_at(correction.time_ms)
+        if queried is None or point not in queried.asked:
+            return
+        queried.asked.remove(point)
+        self._asked_s[point] = -math.inf
+        if correction.verdict is Verdict.CORRECTED:
+            queried.shifts[point] = correction.shift
+        elif correction.verdict is Verdict.CONFIRMED:
+            self._believed_until_s[point] = self._frames[-1].time_s + BELIEF_S
+            self._model.learn(lip_values(queried.packet), CONFIRMED_WEIGHT_S)
+            for frame in self._frames:
+                if frame.time_s >= queried.time_s:
+                    frame.shifts[point] = 0
+
+    def revised(self, packet: Packet) -> Packet:
+        """A packet that `check` returned, with whatever answers have come since."""
+        frame = self._frame_at(packet.time_ms)
+        return frame.repaired() if frame else packet
+
+    def _frame_at(self, time_ms: int) -> _Shown | None:
+        return next((f for f in reversed(self._frames) if f.packet.time_ms == time_ms), None)
+
+    def _judge(self, frame: _Shown, elapsed_s: float) -> Floats:
+        """(10,): the levels by which doubted points lie too low."""
+        values = lip_values(frame.packet)
+        misfit: Floats = np.zeros(COUNT)
+        if self._model.known_s >= ACQUAINTANCE_S:
+            misfit = self._model.misfit(values) / LEVEL_SPANS
+        if misfit.any():
+            # Silence is taken as a yes: only the sender can know that a shape is wrong.
+            unanswered = np.isfinite(self._asked_s) & (frame.time_s - self._asked_s > PATIENCE_S)
+            self._believed_until_s[unanswered] = self._asked_s[unanswered] + PATIENCE_S + BELIEF_S
+            self._asked_s[unanswered] = -math.inf
+            misfit[self._believed_until_s > frame.time_s] = 0
+            self._ask(frame, misfit)
+        if not misfit.any():
+            self._model.learn(values, elapsed_s)
+        return misfit
+
+    def _ask(self, frame: _Shown, misfit: Floats) -> None:
+        unasked = np.abs(misfit) * np.isinf(self._asked_s)
+        point = int(unasked.argmax())
+        if not unasked[point] or self._allowance < 1:
+            return
+        self._allowance -= 1
+        self._asked_s[point] = frame.time_s
+        frame.asked.add(point)
+        reason = Reason.TOO_LOW if misfit[point] > 0 else Reason.TOO_HIGH
+        distance = min(round(unasked[point]), MAX_LEVELS)
+        request = Request(frame.packet.time_ms, LIP_POINTS[point], reason, distance)
+        self._outbox.append(request.to_bytes())
