@@ -15,6 +15,7 @@ from protocol.errors import FacewireError
 # In the order of --help. A module is imported only when its command is asked for.
 COMMANDS = {
     "encode": "Encode a video, picture or camera into a capture.",
+    "track": "Follow a face and write a line of JSON for each frame.",
 }
 
 EXIT_FAILURE = 1

@@ -8,6 +8,6 @@ from sender.tracking.net import NetTracker
 TrackerName: TypeAlias = Literal["hybrid", "net", "classic"]
 
 
-def make_tracker(name: TrackerName = "hybrid") -> Tracker:
+def make_tracker(name: TrackerName = "hybrid", *, infrared: bool = False) -> Tracker:
     """A new tracker for one stream."""
     return NetTracker()
