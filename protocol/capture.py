@@ -5,10 +5,13 @@ dissector. The interface's name carries the format's version, since editcap and 
 """
 
 import contextlib
+import gzip
 import itertools
 import os
 import tempfile
+import zlib
 from collections.abc import Iterable, Iterator
+from io import BufferedReader
 from pathlib import Path
 from types import TracebackType
 from typing import BinaryIO, Self
@@ -20,16 +23,21 @@ from protocol.pcap import (
     Interface,
     LinkFrame,
     MalformedError,
+    Read,
     file_header,
     link_frames,
     packet_block,
 )
 from protocol.record import Record
+from protocol.segments import tcp_segment
+from protocol.wiretap import Wiretap
 
 _UPPER_PDU = 252
 _NAME_PREFIX = b"facewire/"
 _INTERFACE = Interface(_UPPER_PDU, _NAME_PREFIX + b"1")
 _DISSECTOR_TAG = b"\x00\x0c\x00\x08facewire\x00\x00\x00\x00"  # tag 12, its length, the end tag
+_GZIP_MAGIC = b"\x1f\x8b"
+_REMEDY = "make one with --record or facewire encode"
 
 
 class DamagedCaptureError(CaptureError):
@@ -130,35 +138,49 @@ def read_capture(path: str | os.PathLike[str]) -> Iterator[Record]:
         ) from None
 
 
-def parse_capture(file: BinaryIO, name: str) -> Iterator[Record]:
+def parse_capture(file: BufferedReader, name: str) -> Iterator[Record]:
     """`read_capture` for a file that is already open."""
-    count = 0
-    start_s = time_s = 0.0
+    wiretap = Wiretap()
+    start_s: float | None = None
+    time_s = 0.0
     try:
-        for record in _records(link_frames(file.read)):
-            start_s = start_s if count else record.time_s
+        for record in _records(link_frames(_reader(file)), wiretap):
+            start_s = record.time_s if start_s is None else start_s
             time_s = max(time_s, round(record.time_s - start_s, 6))  # clocks can be set back
-            count += 1
             yield Record(time_s, record.message, record.outgoing)
     except MalformedError as error:
-        if count:
-            raise DamagedCaptureError(
-                f"{name} breaks at {time_s:.2f} s, after message {count}: {error}; "
-                "everything before that was read"
-            ) from None
-        raise CaptureError(
-            f"{name} is not a usable capture: {error}; make one with --record or facewire encode"
-        ) from None
-    if not count:
-        raise CaptureError(
-            f"{name} holds no facewire stream; make a capture with --record or facewire encode"
-        )
+        if start_s is not None:
+            at_s = time_s if error.time_s is None else max(error.time_s - start_s, 0)
+            raise DamagedCaptureError(f"{name} breaks at {at_s:.2f} s: {error}") from None
+        if not wiretap.obstacle:
+            raise CaptureError(f"{name} is not a usable capture: {error}; {_REMEDY}") from None
+    if start_s is None:
+        obstacle = wiretap.obstacle or f"it holds no facewire stream; {_REMEDY}"
+        raise CaptureError(f"cannot use {name}: {obstacle}")
 
 
-def _records(frames: Iterable[LinkFrame]) -> Iterator[Record]:
+def _reader(file: BufferedReader) -> Read:
+    """Wireshark can save its files gzipped."""
+    if not file.peek(2).startswith(_GZIP_MAGIC):
+        return file.read
+    unzipped = gzip.GzipFile(fileobj=file)
+
+    def read(count: int) -> bytes:
+        try:
+            return unzipped.read(count)
+        except (EOFError, gzip.BadGzipFile, zlib.error):
+            raise MalformedError("its gzip compression is cut off or damaged") from None
+
+    return read
+
+
+def _records(frames: Iterable[LinkFrame], wiretap: Wiretap) -> Iterator[Record]:
     for frame in frames:
         if frame.interface.link_type == _UPPER_PDU and frame.data.startswith(_DISSECTOR_TAG):
             yield _own_record(frame)
+        elif segment := tcp_segment(frame.interface.link_type, frame.data):
+            yield from wiretap.records(segment, frame.time_s)
+    wiretap.finish()
 
 
 def _own_record(frame: LinkFrame) -> Record:

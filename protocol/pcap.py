@@ -32,6 +32,10 @@ _ORDERS = "<>"
 class MalformedError(Exception):
     """The bytes are not what the format says. `capture` words it for the user."""
 
+    def __init__(self, cause: str, time_s: float | None = None) -> None:
+        super().__init__(cause)
+        self.time_s = time_s  # on the capture's clock; None means after the last good frame
+
 
 @dataclass(frozen=True)
 class Interface:

@@ -15,6 +15,9 @@ from protocol.errors import FacewireError
 # In the order of --help. A module is imported only when its command is asked for.
 COMMANDS = {
     "encode": "Encode a video, picture or camera into a capture.",
+    "replay": "Play a capture in a window, or turn it into a video.",
+    "inspect": "List a capture's packets, and sum up its rates, gaps and region requests.",
+    "dissector": "Print where the Wireshark dissector is, or install it.",
     "track": "Follow a face and write a line of JSON for each frame.",
 }
 

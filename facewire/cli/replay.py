@@ -1,0 +1,76 @@
+"""`facewire replay`."""
+
+import contextlib
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias
+
+from cyclopts import Parameter
+
+from facewire.cli.options import Headless, OutVideo, check_distinct
+from facewire.cli.terminal import progress, result
+from protocol.errors import CaptureError
+
+if TYPE_CHECKING:
+    from receiver.replay.reel import Reel
+
+CapturePath: TypeAlias = Annotated[
+    Path, Parameter(help="A capture made by facewire, tcpdump or Wireshark.")
+]
+
+
+def replay(
+    capture: CapturePath,
+    /,
+    *,
+    out: OutVideo = None,
+    headless: Headless = False,
+    direction: Annotated[
+        Literal["in", "out"] | None,
+        Parameter(help="Which side of a call: what came in (the default), or what went out."),
+    ] = None,
+) -> None:
+    """Play a capture in a window, or turn it into a video.
+
+    With --out the video is written at full speed and no window opens. With --headless alone the
+    capture is only decoded, to check it.
+
+    Example: facewire replay call.pcapng --out call.mp4
+    """
+    from receiver.replay.reel import Reel
+
+    check_distinct(capture, out)
+    reel = Reel(capture, direction)
+    if out or headless:
+        _write(reel, out)
+    else:
+        _play(reel)
+
+
+def _write(reel: "Reel", out: Path | None) -> None:
+    from receiver.outputs.video import VideoFile
+    from shared.frame import Frame
+    from shared.sound import Sound
+
+    frame_count, time_s = 0, 0.0
+    with VideoFile(out) if out else contextlib.nullcontext() as video:
+        for item in reel:
+            if isinstance(item, Sound):
+                if video:
+                    video.write_sound(item)
+                continue
+            if video:
+                video.write(Frame(item.picture(), item.time_s))
+            frame_count, time_s = frame_count + 1, item.time_s
+            progress(f"{frame_count} frames, {time_s:.1f} s")
+    result(f"{out or reel.path}: {frame_count} frames, {time_s:.1f} s")
+
+
+def _play(reel: "Reel") -> None:
+    from receiver.replay.player import Player
+    from receiver.window import Screen, watch
+
+    if Path(reel.path).is_fifo():
+        raise CaptureError("the window cannot seek in a pipe; save the capture first, or use --out")
+    next(iter(reel))  # a file that cannot be played gets no window
+    screen = Screen(f"facewire replay: {Path(reel.path).name}")
+    watch(screen, Player(reel, screen).run)

@@ -1,0 +1,226 @@
+-- A Wireshark dissector for facewire: its own captures, and unencrypted WebSocket streams.
+-- It names every field of the 64-byte packet. Bundles and views are range-coded against all that
+-- came before them, so only their sizes show here; `facewire inspect` unpacks bundles.
+
+local facewire = Proto("facewire", "facewire")
+
+local PACKET, HELLO, KEY, PAIRED = 0x01, 0x20, 0x28, 0x29
+local PACKET_BYTES = 64
+
+local KINDS = {
+    [0x01] = "packet", [0x02] = "bundle", [0x03] = "staging", [0x04] = "view",
+    [0x05] = "video", [0x06] = "format", [0x07] = "person", [0x08] = "correction",
+    [0x09] = "avatar", [0x0a] = "gap", [0x10] = "request", [0x20] = "hello",
+    [0x21] = "report", [0x22] = "status", [0x23] = "bye", [0x28] = "key",
+    [0x29] = "paired", [0x30] = "voice",
+}
+
+-- The 22 points in the packet's order, with their places on the average face, in eye spans.
+local POINTS = {
+    { "brow_outer_r", -0.629, -0.162 },
+    { "brow_mid_r", -0.457, -0.272 },
+    { "brow_inner_r", -0.163, -0.252 },
+    { "brow_inner_l", 0.163, -0.252 },
+    { "brow_mid_l", 0.457, -0.272 },
+    { "brow_outer_l", 0.629, -0.162 },
+    { "eye_outer_r", -0.5, 0 },
+    { "eye_inner_r", -0.192, 0.016 },
+    { "eye_inner_l", 0.192, 0.016 },
+    { "eye_outer_l", 0.5, 0 },
+    { "nose_tip", 0, 0.394 },
+    { "chin", 0, 1.194 },
+    { "mouth_corner_r", -0.276, 0.721 },
+    { "lip_upper_r", -0.164, 0.642 },
+    { "lip_upper", 0, 0.628 },
+    { "lip_upper_l", 0.164, 0.642 },
+    { "mouth_corner_l", 0.276, 0.721 },
+    { "lip_lower_l", 0.154, 0.808 },
+    { "lip_lower", 0, 0.836 },
+    { "lip_lower_r", -0.154, 0.808 },
+    { "lip_inner_upper", 0, 0.699 },
+    { "lip_inner_lower", 0, 0.733 },
+}
+
+-- The fields of each control message, in the order of its msgpack array.
+local CONTROLS = {
+    format = { "width", "height" },
+    gap = { "wraps" },
+    request = { "time_ms", "region", "reason", "distance" },
+    correction = { "time_ms", "region", "verdict", "shift" },
+    hello = { "version", "capabilities" },
+    status = { "origin_ms", "muted", "camera_off", "recording" },
+    bye = { "reason" },
+}
+
+local fields = {}
+
+local function declare(name, make, ...)
+    fields[name] = make("facewire." .. name, ...)
+end
+
+declare("kind", ProtoField.uint8, "Kind", base.HEX, KINDS)
+declare("body", ProtoField.bytes, "Body")
+declare("sealed", ProtoField.bytes, "Sealed parcel")
+declare("found", ProtoField.bool, "Face found", 8, nil, 0x80)
+declare("confidence", ProtoField.double, "Confidence")
+declare("time_ms", ProtoField.uint16, "Time (ms, modulo 65536)")
+declare("yaw", ProtoField.double, "Yaw (degrees)")
+declare("pitch", ProtoField.double, "Pitch (degrees)")
+declare("roll", ProtoField.double, "Roll (degrees)")
+declare("scale", ProtoField.double, "Eye span (pixels)")
+declare("x", ProtoField.double, "X (pixels)")
+declare("y", ProtoField.double, "Y (pixels)")
+for _, point in ipairs(POINTS) do
+    for _, axis in ipairs({ "x", "y" }) do
+        declare(point[1] .. "." .. axis, ProtoField.double, point[1] .. " " .. axis)
+    end
+end
+for side, word in pairs({ r = "Right", l = "Left" }) do
+    declare("gaze_" .. side .. ".x", ProtoField.double, word .. " gaze x (eye widths)")
+    declare("gaze_" .. side .. ".y", ProtoField.double, word .. " gaze y (eye widths)")
+    declare("eye_ratio_" .. side, ProtoField.double, word .. " eye ratio")
+end
+for kind, names in pairs(CONTROLS) do
+    for _, name in ipairs(names) do
+        declare(kind .. "." .. name, ProtoField.int32, name)
+    end
+end
+facewire.fields = fields
+
+local malformed = ProtoExpert.new(
+    "facewire.malformed", "Not what its kind requires", expert.group.MALFORMED, expert.severity.ERROR
+)
+facewire.experts = { malformed }
+
+-- Adds one of the four signed 12-bit levels that share six bytes, and returns its value.
+local function add_twelve_bits(tree, tvb, place, name, value_of)
+    local range = tvb(4 + math.floor(place * 1.5), 2)
+    local level = range:bitfield(place % 2 * 4, 12)
+    local value = value_of(level < 2048 and level or level - 4096)
+    tree:add(fields[name], range, value)
+    return value
+end
+
+local function add_level(tree, range, name, zero, step)
+    tree:add(fields[name], range, zero + step * range:int())
+end
+
+local function dissect_packet(tvb, tree)
+    tree:add(fields.found, tvb(1, 1))
+    tree:add(fields.confidence, tvb(1, 1), tvb(1, 1):bitfield(1, 7) / 127)
+    tree:add(fields.time_ms, tvb(2, 2))
+
+    local pose = tree:add(tvb(4, 10), "Pose")
+    local function degrees(level) return level / 10 end
+    local yaw = add_twelve_bits(pose, tvb, 0, "yaw", degrees)
+    local pitch = add_twelve_bits(pose, tvb, 1, "pitch", degrees)
+    local roll = add_twelve_bits(pose, tvb, 2, "roll", degrees)
+    add_twelve_bits(pose, tvb, 3, "scale", function(level) return 2 ^ (7 + level / 512) end)
+    add_level(pose, tvb(10, 2), "x", 2048, 1 / 8)
+    add_level(pose, tvb(12, 2), "y", 2048, 1 / 8)
+
+    local points = tree:add(tvb(14, 44), "Points (eye spans, in the head's frame)")
+    for index, point in ipairs(POINTS) do
+        add_level(points, tvb(12 + 2 * index, 1), point[1] .. ".x", point[2], 1 / 192)
+        add_level(points, tvb(13 + 2 * index, 1), point[1] .. ".y", point[3], 1 / 192)
+    end
+
+    local eyes = tree:add(tvb(58, 6), "Eyes")
+    for index, name in ipairs({ "gaze_r.x", "gaze_r.y", "gaze_l.x", "gaze_l.y" }) do
+        add_level(eyes, tvb(57 + index, 1), name, 0, 1 / 256)
+    end
+    add_level(eyes, tvb(62, 1), "eye_ratio_r", 0.5, 1 / 256)
+    add_level(eyes, tvb(63, 1), "eye_ratio_l", 0.5, 1 / 256)
+
+    if tvb(1, 1):bitfield(0, 1) == 0 then
+        return string.format(" %d ms, no face", tvb(2, 2):uint())
+    end
+    return string.format(" %d ms, yaw %.1f pitch %.1f roll %.1f", tvb(2, 2):uint(), yaw, pitch, roll)
+end
+
+local UNSIGNED_BYTES = { [0xcc] = 1, [0xcd] = 2, [0xce] = 4 }
+local SIGNED_BYTES = { [0xd0] = 1, [0xd1] = 2, [0xd2] = 4 }
+
+-- A msgpack integer or boolean and its size in bytes; nothing for any other type.
+local function msgpack_number(tvb, at)
+    if at >= tvb:len() then return end
+    local tag = tvb(at, 1):uint()
+    if tag < 0x80 or tag >= 0xe0 then return tvb(at, 1):int(), 1 end
+    if tag == 0xc2 or tag == 0xc3 then return tag - 0xc2, 1 end
+    local size = UNSIGNED_BYTES[tag] or SIGNED_BYTES[tag]
+    if not size or at + size >= tvb:len() then return end
+    local range = tvb(at + 1, size)
+    return UNSIGNED_BYTES[tag] and range:uint() or range:int(), 1 + size
+end
+
+local function is_control(tvb)
+    return tvb:len() > 1 and tvb(1, 1):bitfield(0, 4) == 9 -- a msgpack array of under 16
+end
+
+local function dissect_control(tvb, tree, kind)
+    local at, summary = 2, ""
+    for _, name in ipairs(CONTROLS[kind]) do
+        local value, size = msgpack_number(tvb, at)
+        if not value then break end
+        tree:add(fields[kind .. "." .. name], tvb(at, size), value)
+        at, summary = at + size, string.format("%s %s=%d", summary, name, value)
+    end
+    return summary
+end
+
+-- Several messages may share a segment; each adds its own words to the line.
+local function announce(pinfo, summary)
+    if tostring(pinfo.cols.protocol) ~= "facewire" then pinfo.cols.info:clear() end
+    pinfo.cols.protocol = "facewire"
+    pinfo.cols.info:append(summary .. "; ")
+    pinfo.cols.info:fence()
+end
+
+function facewire.dissector(tvb, pinfo, root)
+    if tvb:len() == 0 then return 0 end
+    local number = tvb(0, 1):uint()
+    local kind = KINDS[number] or string.format("kind 0x%02x", number)
+    local tree = root:add(facewire, tvb(), "facewire " .. kind)
+    local summary = string.format(", %d bytes", tvb:len())
+    tree:add(fields.kind, tvb(0, 1))
+    if number == PACKET and tvb:len() == PACKET_BYTES then
+        summary = dissect_packet(tvb, tree)
+    elseif CONTROLS[kind] and is_control(tvb) then
+        summary = dissect_control(tvb, tree, kind)
+    elseif number == PACKET or CONTROLS[kind] then
+        tree:add_proto_expert_info(malformed)
+    elseif tvb:len() > 1 then
+        tree:add(fields.body, tvb(1))
+    end
+    announce(pinfo, kind .. summary)
+    return tvb:len()
+end
+
+-- A WebSocket is ours if it opens with a greeting or a key. Each direction's opening is kept by
+-- its frame number, since Wireshark dissects again in any order.
+local openings = {}
+
+function facewire.init()
+    openings = {}
+end
+
+local function dissect_websocket(tvb, pinfo, root)
+    if tvb:len() == 0 then return false end
+    local ends = { tostring(pinfo.src), pinfo.src_port, tostring(pinfo.dst), pinfo.dst_port }
+    local way, number = table.concat(ends, " "), tvb(0, 1):uint()
+    if not openings[way] and (number == HELLO and is_control(tvb) or number == KEY) then
+        openings[way] = { frame = pinfo.number, is_sealed = number == KEY }
+    end
+    local opening = openings[way]
+    if opening and opening.is_sealed and pinfo.number > opening.frame then
+        root:add(facewire, tvb(), "facewire, encrypted"):add(fields.sealed, tvb())
+        announce(pinfo, string.format("sealed, %d bytes", tvb:len()))
+    elseif opening or number == PAIRED and tvb:len() < 4 then
+        facewire.dissector:call(tvb, pinfo, root)
+    else
+        return false
+    end
+    return true
+end
+
+facewire:register_heuristic("ws", dissect_websocket)

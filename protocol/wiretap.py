@@ -1,0 +1,247 @@
+"""A facewire stream among the TCP segments that tcpdump or Wireshark saw.
+
+Any port will do: a stream is a WebSocket connection that opens with our greeting. One stream is
+followed at a time, so a call that passes a proxy, and is therefore seen twice, plays once.
+"""
+
+import logging
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, field
+
+from websockets.exceptions import WebSocketException
+from websockets.frames import DATA_OPCODES, Frame, Opcode
+from websockets.streams import StreamReader
+
+from protocol.kinds import Kind
+from protocol.limits import MAX_MESSAGE_BYTES
+from protocol.pcap import MalformedError
+from protocol.record import Record
+from protocol.segments import Endpoint, Reassembly, Segment
+
+logger = logging.getLogger(__name__)
+
+MAX_STRANGERS = 1024  # connections that have not yet shown what they carry; the oldest is dropped
+MAX_STRANGER_BYTES = 64 << 10  # that one of them may hold behind a hole
+MAX_HELD_BYTES = 8 << 20  # above any TCP window of ours: a hole this old will not be filled
+MAX_HEAD_BYTES = 16 << 10  # of the HTTP request or response
+ABANDONED_S = 3.0  # three missed heartbeats: a newer stream may then take over
+
+_REQUEST, _RESPONSE = b"GET ", b"HTTP/1.1 101"
+_TLS_RECORDS = (b"\x16\x03", b"\x17\x03")
+_WHOLE_BINARY_FRAME = 0x82
+
+# Why a capture may show no stream, the surest first.
+ENCRYPTED = (
+    "its stream is encrypted with a code, and the keys were never stored; "
+    "use --record, which keeps the call decrypted"
+)
+NO_START = (
+    "the start of its stream is missing, and with it the person's picture; "
+    "begin capturing before the sender connects"
+)
+CLIPPED = "its packets were cut short when captured; capture whole packets (tcpdump -s 0)"
+ONLY_TLS = (
+    "it shows no facewire stream, but some of its traffic is encrypted with TLS; "
+    "use --record, which keeps a wss:// call decrypted"
+)
+_OBSTACLES = (ENCRYPTED, CLIPPED, NO_START, ONLY_TLS)
+
+
+class _Flow:
+    """One direction of a connection: an HTTP upgrade, then WebSocket frames."""
+
+    def __init__(self, first_sequence: int) -> None:
+        self.reassembly = Reassembly(first_sequence)
+        self.from_client = False
+        self.whole_at_s = 0.0  # when it last had no hole
+        self.is_clipped = False
+        self.has_ended = False
+        self._reader = StreamReader()
+        self._parser = self._parse()
+
+    def messages(self, segment: Segment, time_s: float) -> Iterator[bytes]:
+        """Those that the segment completes. Raises MalformedError if this is no WebSocket."""
+        if not self.reassembly.held_bytes:
+            self.whole_at_s = time_s
+        self.is_clipped |= segment.clipped
+        self._reader.feed_data(self.reassembly.add(segment.sequence, segment.payload))
+        try:
+            while message := next(self._parser, None):
+                yield message
+        except (WebSocketException, ValueError):
+            raise MalformedError("a WebSocket frame is malformed", time_s) from None
+
+    def _parse(self) -> Generator[bytes | None, None, None]:
+        """Yields each message, and None whenever it needs more bytes."""
+        head = self._reader.buffer
+        while (end := head.find(b"\r\n\r\n")) < 0:
+            if len(head) > MAX_HEAD_BYTES or not _may_start_http(head):
+                raise ValueError
+            yield None
+        self.from_client = head.startswith(_REQUEST)
+        if b"websocket" not in (yield from self._reader.read_exact(end + 4)).lower():
+            raise ValueError
+        message = b""
+        while True:
+            frame = yield from Frame.parse(
+                self._reader.read_exact,
+                mask=self.from_client,
+                max_size=MAX_MESSAGE_BYTES - len(message) + 125,  # a ping may come between pieces
+            )
+            if frame.opcode is Opcode.TEXT or len(message) > MAX_MESSAGE_BYTES:
+                raise ValueError
+            self.has_ended |= frame.opcode is Opcode.CLOSE
+            if frame.opcode in DATA_OPCODES:
+                message += frame.data
+                if frame.fin and 0 < len(message) <= MAX_MESSAGE_BYTES:
+                    yield message
+                    message = b""
+
+
+@dataclass(eq=False)
+class _Connection:
+    flows: dict[Endpoint, _Flow | None] = field(default_factory=dict)  # by source; None if broken
+    heard_s: float = 0.0
+    is_ignored: bool = False
+
+    @property
+    def live_flows(self) -> list[_Flow]:
+        return [flow for flow in self.flows.values() if flow]
+
+
+class Wiretap:
+    """Give it every segment in the capture's order, then call `finish`."""
+
+    def __init__(self) -> None:
+        self._connections: dict[frozenset[Endpoint], _Connection] = {}
+        self._followed: _Connection | None = None
+        self._obstacles: set[str] = set()
+        self._damage: MalformedError | None = None
+        self._has_warned = False
+
+    def records(self, segment: Segment, time_s: float) -> list[Record]:
+        """The messages of the followed stream that a segment completes."""
+        connection = self._connection_of(segment)
+        if connection is None or connection.is_ignored:
+            return []
+        flow = connection.flows[segment.source]
+        if flow is None:
+            return []
+        records = []
+        try:
+            for message in flow.messages(segment, time_s):
+                if connection is self._followed or self._adopt(connection, message, time_s):
+                    records.append(Record(time_s, message, flow.from_client))
+            most = MAX_HELD_BYTES if connection is self._followed else MAX_STRANGER_BYTES
+            if flow.reassembly.held_bytes > most:
+                self._note_hole(connection, flow)
+                connection.flows[segment.source] = None
+        except MalformedError as error:
+            connection.flows[segment.source] = None
+            if connection is self._followed:
+                self._damage = self._damage or error
+        connection.heard_s = time_s
+        flow.has_ended |= segment.closes
+        return records
+
+    def finish(self) -> None:
+        """Raise MalformedError if a followed stream broke."""
+        for connection in self._connections.values():
+            self._note_holes(connection)
+        if self._damage:
+            raise self._damage
+
+    @property
+    def obstacle(self) -> str | None:
+        """If no stream was found, the likeliest cause and its remedy."""
+        return next((obstacle for obstacle in _OBSTACLES if obstacle in self._obstacles), None)
+
+    def _connection_of(self, segment: Segment) -> _Connection | None:
+        """The segment's connection, with a flow for it; None if we did not see that flow begin."""
+        ends = frozenset((segment.source, segment.target))
+        connection = self._connections.get(ends)
+        if segment.payload.startswith(_TLS_RECORDS):
+            self._obstacles.add(ONLY_TLS)
+        if connection and segment.source in connection.flows:
+            flow = connection.flows[segment.source]
+            if not segment.opens or (flow and flow.reassembly.first_sequence == segment.sequence):
+                return connection
+            self._note_holes(self._connections.pop(ends))  # its ports are being used again
+            connection = None
+        if not (segment.opens or segment.payload.startswith((_REQUEST, _RESPONSE))):
+            if _is_whole_frames(segment.payload):
+                self._obstacles.add(NO_START)
+            return None
+        if connection is None:
+            self._make_room()
+            connection = self._connections[ends] = _Connection()
+        connection.flows[segment.source] = _Flow(segment.sequence)
+        return connection
+
+    def _make_room(self) -> None:
+        if len(self._connections) > MAX_STRANGERS:
+            known = self._connections.items()
+            del self._connections[next(ends for ends, old in known if old is not self._followed)]
+
+    def _adopt(self, connection: _Connection, message: bytes, time_s: float) -> bool:
+        """Decide by a connection's first message whether to follow it."""
+        if connection.is_ignored or message[0] == Kind.PAIRED:
+            return False
+        if message[0] == Kind.KEY:
+            self._obstacles.add(ENCRYPTED)
+        if not _is_greeting(message):
+            connection.is_ignored = True
+        elif self._is_busy(time_s):
+            connection.is_ignored = True
+            if not self._has_warned:
+                self._has_warned = True
+                logger.warning(
+                    "streams overlap in the capture, and the earlier is used; "
+                    "for another, keep only its port with a tshark or tcpdump filter"
+                )
+        else:
+            if self._followed:
+                self._note_holes(self._followed)
+                self._followed.is_ignored = True
+            self._followed = connection
+        return not connection.is_ignored
+
+    def _is_busy(self, time_s: float) -> bool:
+        followed = self._followed
+        if followed is None or time_s > followed.heard_s + ABANDONED_S:
+            return False
+        return not any(flow.has_ended for flow in followed.live_flows)
+
+    def _note_holes(self, connection: _Connection) -> None:
+        for flow in connection.live_flows:
+            if not connection.is_ignored and (flow.reassembly.held_bytes or flow.is_clipped):
+                self._note_hole(connection, flow)
+
+    def _note_hole(self, connection: _Connection, flow: _Flow) -> None:
+        if connection is self._followed:
+            cause = "a TCP segment is missing"
+            if flow.is_clipped:
+                cause = "a packet was cut short when captured (tcpdump -s 0 keeps them whole)"
+            self._damage = self._damage or MalformedError(cause, flow.whole_at_s)
+        elif flow.is_clipped:
+            self._obstacles.add(CLIPPED)
+        elif flow.reassembly.holds(_is_whole_frames):
+            self._obstacles.add(NO_START)
+
+
+def _may_start_http(head: bytearray) -> bool:
+    return any(start.startswith(head[: len(start)]) for start in (_REQUEST, _RESPONSE))
+
+
+def _is_greeting(message: bytes) -> bool:
+    """Of any version: its kind, then a short msgpack array."""
+    return len(message) > 2 and message[0] == Kind.HELLO and message[1] >> 4 == 9
+
+
+def _is_whole_frames(payload: bytes) -> bool:
+    """Whether the bytes are a run of short binary WebSocket messages, as most of ours are."""
+    at = 0
+    while at + 2 <= len(payload) and payload[at] == _WHOLE_BINARY_FRAME:
+        is_masked, length = divmod(payload[at + 1], 0x80)
+        at += 2 + 4 * is_masked + length
+    return at == len(payload) > 0

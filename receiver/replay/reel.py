@@ -1,0 +1,152 @@
+"""One side of a capture, as the moments and sounds that its receiver had."""
+
+import contextlib
+import itertools
+import logging
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Literal, TypeAlias
+
+from protocol.capture import DamagedCaptureError, read_capture
+from protocol.errors import CaptureError, ProtocolError
+from protocol.handshake import Capability, Hello
+from protocol.kinds import Kind, kind_of
+from protocol.record import Record
+from protocol.timeline import Timeline
+from protocol.wiretap import NO_START
+from receiver.decoder import Decoder
+from receiver.settling import Settling
+from receiver.voice import VoiceDecoder
+from shared.moment import Moment
+from shared.sound import Sound
+
+logger = logging.getLogger(__name__)
+
+Direction: TypeAlias = Literal["in", "out"]
+
+BETWEEN_STREAMS_S = 1 / 30  # the wait for the next sender is left out
+OPENING_RECORDS = 256  # these show who sends a picture
+
+
+class Reel:
+    """Each iteration reads the file anew, and holds only a second or two of it.
+
+    Without a `direction` it plays what came in, or, if no picture did, what went out. A damaged
+    capture plays as far as it can, with a warning; one with nothing to play raises CaptureError.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], direction: Direction | None = None) -> None:
+        self.path = path
+        self.direction = direction
+        self.damage: str | None = None  # where and why it first breaks, once that is reached
+        self._has_warned = False
+
+    def __iter__(self) -> Iterator[Moment | Sound]:
+        """Moments and sounds in the order of their times."""
+        start_s = end_s = 0.0
+        for records, greetings in self._streams():
+            for item in self._decoded(records, greetings):
+                end_s = max(end_s, start_s + max(item.time_s, 0) + BETWEEN_STREAMS_S)
+                yield replace(item, time_s=start_s + item.time_s) if start_s else item
+            start_s = end_s
+        if not end_s:
+            way = f" going {self.direction}" if self.direction else ""
+            cause = self.damage or f"{self.path} holds no picture{way}"
+            raise CaptureError(f"{cause}, so there is nothing to play; see `facewire inspect`")
+        if self.damage and not self._has_warned:
+            self._has_warned = True
+            logger.warning("%s; it was played as far as it goes", self.damage)
+
+    def moments(self) -> Iterator[Moment]:
+        """The picture alone."""
+        return (item for item in self if isinstance(item, Moment))
+
+    def frame_times(self) -> Iterator[float]:
+        """The times of the moments, found without decoding any picture."""
+        start_s = end_s = 0.0
+        for records, _ in self._streams():
+            timeline = Timeline()
+            with contextlib.suppress(ProtocolError):
+                for record in records:
+                    for time_s, _ in timeline.packets(record.message):
+                        end_s = start_s + time_s + BETWEEN_STREAMS_S
+                        yield start_s + time_s
+            start_s = end_s
+
+    def _decoded(
+        self, records: Iterable[Record], greetings: dict[bool, bytes]
+    ) -> Iterator[Moment | Sound]:
+        stream: _Stream | None = None
+        for record in records:
+            try:
+                stream = stream or _Stream([*map(Hello.from_bytes, greetings.values())])
+                if not stream.is_open and record.message[0] in (Kind.PACKET, Kind.BUNDLE):
+                    raise CaptureError(f"cannot use {self.path}: {NO_START}")
+                yield from stream.decode(record)
+            except ProtocolError as error:
+                cause = str(error).partition(";")[0] if stream else error
+                self.damage = self.damage or f"{self.path} breaks at {record.time_s:.2f} s: {cause}"
+                break
+        if stream:
+            yield from stream.settling.drain()
+
+    def _streams(self) -> Iterator[tuple[Iterator[Record], dict[bool, bytes]]]:
+        """For each sender in turn, its records and the greetings (by `outgoing`) so far."""
+        records = self._records()
+        opening = list(itertools.islice(records, OPENING_RECORDS))
+        outgoing = self.direction == "out" if self.direction else _only_goes_out(opening)
+        greetings: dict[bool, bytes] = {}
+
+        def numbered() -> Iterator[tuple[int, Record]]:
+            number = 0
+            for record in itertools.chain(opening, records):
+                if record.message[0] == Kind.HELLO:
+                    greetings[record.outgoing] = record.message
+                    number += record.outgoing == outgoing
+                elif record.outgoing == outgoing:
+                    yield number, record
+
+        for _, group in itertools.groupby(numbered(), key=lambda pair: pair[0]):
+            yield (record for _, record in group), greetings
+
+    def _records(self) -> Iterator[Record]:
+        try:
+            yield from read_capture(self.path)
+        except DamagedCaptureError as error:
+            self.damage = self.damage or str(error)
+
+
+class _Stream:
+    """What one sender sent, from its greeting on."""
+
+    def __init__(self, greetings: list[Hello]) -> None:
+        agreed = sum(hello.can(Capability.FEEDBACK) for hello in greetings) == 2
+        self._decoder = Decoder(feedback=agreed)
+        self.settling = Settling(self._decoder)
+        self.is_open = False
+        self._voice = VoiceDecoder()
+        self._origin_s: float | None = None  # the capture's time at the stream's 0, as last seen
+
+    def decode(self, record: Record) -> list[Moment | Sound]:
+        kind = kind_of(record.message)
+        self.is_open |= kind is Kind.FORMAT
+        items: list[Moment | Sound] = [*self._decoder.decode(record.message)]
+        if kind is Kind.VOICE:
+            near_s = 0 if self._origin_s is None else record.time_s - self._origin_s
+            items.append(self._voice.decode(record.message, near_s))
+        if items:
+            self._origin_s = record.time_s - items[-1].time_s
+        return self.settling.add(items)
+
+
+def _only_goes_out(opening: list[Record]) -> bool:
+    """Whether the far end neither sends a picture nor says that it will."""
+    for record in opening:
+        if not record.outgoing and record.message[0] < Kind.REQUEST:
+            return False
+        if not record.outgoing and record.message[0] == Kind.HELLO:
+            with contextlib.suppress(ProtocolError):
+                if Hello.from_bytes(record.message).can(Capability.SENDS):
+                    return False
+    return any(record.outgoing for record in opening)
