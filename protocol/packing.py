@@ -31,6 +31,7 @@ _PACKET_GROUPS = (
     range(54, 56),
 )
 _STAGING_GROUPS = (range(56, 60), range(60, 84), range(84, 88), range(88, 92))
+GROUPS = _PACKET_GROUPS + _STAGING_GROUPS
 _BLANK = Packet(0, False, 0, (0,) * fields.FIELD_COUNT)
 
 
@@ -156,6 +157,10 @@ class Packer:
         self._history = _History()
         self._bundle = Coder(self._history.model)
         self.waiting = 0  # frames in the unfinished bundle
+
+    @property
+    def waiting_bytes(self) -> int:
+        return self._bundle.size + 1 if self.waiting else 0
 
     def lattice(self, grain: int) -> Lattice:
         """The states that the next frame can take cheaply."""

@@ -13,6 +13,7 @@ from protocol.staging import Region, Staging
 from protocol.video import VideoUpdate
 from protocol.view import ViewPiece
 from receiver.fallback import FallbackDecoder
+from receiver.feedback import LipWatch
 from receiver.views import ViewAssembler
 from shared.moment import Moment
 from shared.scene import Scene
@@ -24,7 +25,9 @@ class Decoder:
     """Decodes one stream. Give it every message, in the order sent."""
 
     def __init__(self, feedback: bool = True) -> None:
+        self._feedback = feedback
         self._stream: _Stream | None = None
+        self._watch: LipWatch | None = None
 
     def decode(self, message: bytes) -> list[Moment]:
         """The frames that this message completes. Raises ProtocolError, and nothing else."""
@@ -37,11 +40,22 @@ class Decoder:
             return []
         if self._stream is None:
             raise ProtocolError("the stream's start is missing, so it cannot be decoded")
-        return self._stream.decode(kind, message)
+        if kind is Kind.PERSON and self._feedback:
+            self._watch = LipWatch()
+        moments = self._stream.decode(kind, message)
+        if (watch := self._watch) is None:
+            return moments
+        if kind is Kind.CORRECTION:
+            watch.receive(message)
+        return [moment.with_packet(watch.check(moment.packet)) for moment in moments]
 
     def requests(self) -> list[bytes]:
         """Back-channel messages to send now."""
-        return []
+        return self._watch.requests() if self._watch else []
+
+    def revised(self, moment: Moment) -> Moment:
+        """A moment with the corrections that have come for it. Call just before showing it."""
+        return moment.with_packet(self._watch.revised(moment.packet)) if self._watch else moment
 
 
 class _Stream:
@@ -70,7 +84,7 @@ class _Stream:
                 self._waiting.append(self._fallback.coder.read(message))
             case Kind.PERSON:
                 self._scene.enrol(Person.from_bytes(message))
-                self._views.forget()
+                self._views = ViewAssembler(self._scene)
             case Kind.GAP:
                 self._clock.skip(Gap.from_bytes(message))
         if len(self._waiting) > MAX_WAITING:

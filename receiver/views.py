@@ -22,10 +22,6 @@ class ViewAssembler:
         self._coders = {region: ViewCoder(region, scene.size) for region in Region}
         self._partial: dict[Region, _Partial] = {}
 
-    def forget(self) -> None:
-        """Drop the unfinished views; the person that they show has gone."""
-        self._partial.clear()
-
     def add(self, piece: ViewPiece) -> None:
         """Take a piece, during the frame that it names."""
         scene, region = self._scene, piece.region
@@ -39,4 +35,5 @@ class ViewAssembler:
             del self._partial[region]
             update = self._coders[region].read(bytes(partial.payload))
             prediction = Prediction(partial.basis, scene.rig, region, update.detail, update.flow)
-            scene.bank(update.slot, prediction.view(update), show=piece.first)
+            view = prediction.view(prediction.corrected(update))
+            scene.bank(update.slot, view, show=piece.first)

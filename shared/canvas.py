@@ -1,11 +1,13 @@
 """Rectangles of pixels laid over the source picture, in which views are cut and scenes drawn."""
 
+import functools
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
 from protocol.packet import POINTS, pose_of
 from protocol.points import POINT, Floats, ImagePoints
@@ -13,7 +15,7 @@ from protocol.staging import Region
 from protocol.view import view_size
 from shared.frame import Picture
 from shared.pose import project
-from shared.rig import State, turn
+from shared.rig import State, Vertices, turn
 
 # What each region's canvas is centred on, in the head frame.
 _CENTRES = {
@@ -70,6 +72,24 @@ class Canvas:
         matrix = self.matrix.astype(points.dtype)
         located: Floats = points[:, :2] @ matrix[:2, :2].T + matrix[:2, 2]
         return located
+
+    def place(self, vertices: Vertices) -> Floats:
+        """(vertices, 3): this canvas's pixels, and depth."""
+        return np.column_stack([self.locate(vertices), vertices[:, 2]])
+
+    def to_source(self, places: Floats) -> ImagePoints:
+        """The inverse of `locate`."""
+        return self._inverse.locate(places)
+
+    @functools.cached_property
+    def _inverse(self) -> "Canvas":
+        return Canvas(np.linalg.inv(self.matrix), self.size)
+
+    def take(self, image: NDArray[Any], on: "Canvas", border: int) -> NDArray[Any]:
+        """A smooth image that lies on another canvas, as seen here."""
+        back = (on.matrix @ self._inverse.matrix)[:2]
+        flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+        return cv2.warpAffine(image, back, self.size, None, flags, border)
 
     def cut(self, picture: Picture, interpolation: int = cv2.INTER_CUBIC) -> Picture:
         """The source as seen here, without aliasing. Beyond its edge, the edge repeats."""

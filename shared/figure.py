@@ -87,15 +87,19 @@ class Figure:
         places = view.places.copy()
         for region in FEATURES:
             if view in self.blend(region):
-                then = view.openings[region]
-                source = self._slide(region, then, view.state[GAZE])
-                places[self.rig.mesh.openings[region]] += (source - then) @ view.axes
+                places[self.rig.mesh.openings[region]] = self.opening_in(view, region)
+        return places
+
+    def opening_in(self, view: PersonView, region: Region) -> Floats:
+        """(rows, columns, 2): the same for the vertices of one opening."""
+        then = view.openings[region]
+        source = self._slide(region, then, view.state[GAZE])
+        places: Floats = view.places[self.rig.mesh.openings[region]] + (source - then) @ view.axes
         return places
 
     def draw(self, room: Texture, canvas: Canvas, sharp: bool = False) -> None:
         """Draw over `room`, which lies on `canvas`."""
-        places = np.column_stack([canvas.locate(self.vertices), self.vertices[:, 2]])
-        self.draw_at(room, places, sharp)
+        self.draw_at(room, canvas.place(self.vertices), sharp)
 
     def draw_at(self, room: Texture, places: Floats, sharp: bool = False) -> None:
         """Draw over `room` with the vertices at `places`: its pixels, and depth."""

@@ -73,6 +73,29 @@ def _pixel(place: float, count: int) -> int:
     return max(0, min(int(np.ceil(max(min(place, 1e6), -1.0))), count))
 
 
+def spread(values: Floats, places: Floats, triangles: Indices, size: tuple[int, int]) -> Floats:
+    """(height, width, n): an image of (vertices, n) values, and 0 beyond the mesh."""
+    places = np.ascontiguousarray(places, np.float32)
+    cover = rasterise(places, triangles, *size)
+    return _spread(cover, places, triangles, np.ascontiguousarray(values, np.float32))
+
+
+@kernel
+def _spread(cover: Cover, places: Floats, triangles: Indices, values: Floats) -> Floats:
+    image = np.zeros((*cover.shape, values.shape[1]), np.float32)
+    for column in range(values.shape[1]):
+        last, by_x, by_y, base = -1, _F(0), _F(0), _F(0)
+        for y in range(cover.shape[0]):
+            for x in range(cover.shape[1]):
+                if cover[y, x] < 0:
+                    continue
+                if cover[y, x] != last:
+                    last = cover[y, x]
+                    by_x, by_y, base = _slopes(places, triangles[last], values, column)
+                image[y, x, column] = by_x * _F(x) + by_y * _F(y) + base
+    return image
+
+
 @kernel
 def paint(
     total: Floats,

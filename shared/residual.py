@@ -20,7 +20,7 @@ COARSER_STEP = 1.0  # each level's step over the next finer one's
 FLOW_STEP = 1 / 24  # eye spans
 
 
-def step_of(code: int) -> float:
+def step_of(code: float) -> float:
     return float(2 ** (code / 6))
 
 

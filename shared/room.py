@@ -1,6 +1,7 @@
 """The background plate: a flat picture with its own motion, so that the room never bends."""
 
 import functools
+import math
 from collections.abc import Mapping
 
 import cv2
@@ -27,6 +28,14 @@ def room_motion(values: Floats, picture: tuple[int, int]) -> Floats:
     return matrix
 
 
+def room_values(motion: Floats, picture: tuple[int, int]) -> Floats:
+    """The inverse of `room_motion`."""
+    centre = (np.array(picture) - 1) / 2
+    cos, sin = motion[:2, 0]
+    shift = motion[:2, :2] @ centre + motion[:2, 2] - centre
+    return np.array([*shift, math.degrees(math.atan2(sin, cos)), math.log2(math.hypot(cos, sin))])
+
+
 def draw_room(
     blend: Mapping[View, float], state: State, picture: tuple[int, int], canvas: Canvas, sharp: bool
 ) -> Texture:
@@ -35,7 +44,7 @@ def draw_room(
     if not blend:
         room[..., :3] = EMPTY_GREY
     to_plate = np.linalg.inv(canvas.matrix @ room_motion(state[ROOM], picture))
-    for index, (view, share) in enumerate(blend.items()):
+    for view, share in blend.items():
         matrix = view.canvas.matrix @ room_motion(view.state[ROOM], picture) @ to_plate
         gain = share * light_gain(state, view.state, on_person=False)
         draw = _warp if sharp or canvas.size[0] * canvas.size[1] < _WORTH_KEEPING_PX else _kept_warp

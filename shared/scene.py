@@ -21,6 +21,7 @@ from protocol.view import ViewUpdate
 from shared.canvas import Canvas
 from shared.figure import Blend, Figure
 from shared.moment import Moment
+from shared.raster import Texture
 from shared.residual import colour_change, flow_field
 from shared.rig import Rig, state_of
 from shared.view import PersonView, View
@@ -112,7 +113,7 @@ class Prediction:
     ) -> None:
         if region is not Region.ROOM and rig is None:
             raise ProtocolError("a view of a person came before the person; the stream is damaged")
-        self._rig, self._region = rig, region
+        self._rig, self.region = rig, region
         self.canvas = Canvas.of_view(region, detail, basis.state, basis.size)
         figure = None if region is Region.ROOM else basis.figure
         if figure:
@@ -121,14 +122,16 @@ class Prediction:
         self.moment = replace(basis, figure=figure)
         self.image = self.moment.draw(self.canvas, sharp=True)
 
-    def view(self, update: ViewUpdate) -> View:
-        image = np.clip(self.image + colour_change(update) + 0.5, 0, 255).astype(np.uint8)
+    def corrected(self, update: ViewUpdate) -> Texture:
+        return np.clip(self.image + colour_change(update) + 0.5, 0, 255).astype(np.uint8)
+
+    def view(self, image: Texture) -> View:
         state, figure = self.moment.state, self.moment.figure
-        if self._region is Region.ROOM or self._rig is None:
+        if self.region is Region.ROOM or self._rig is None:
             image[..., 3] = 0
-            return View(self._region, state, *View.enlarge(image, self.canvas))
+            return View(self.region, state, *View.enlarge(image, self.canvas))
         bend = figure.bend if figure else np.zeros((len(self._rig.rest), 2), np.float32)
-        return PersonView.taken(self._region, state, image, self.canvas, self._rig, bend)
+        return PersonView.taken(self.region, state, image, self.canvas, self._rig, bend)
 
 
 def _sample_flow(flow: Plane, canvas: Canvas, figure: Figure) -> HeadPoints:

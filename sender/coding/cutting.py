@@ -1,0 +1,135 @@
+"""Cuts a view from a frame: what must be added to the receiver's picture of one region."""
+
+import math
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from protocol.points import Floats
+from protocol.staging import FEATURES, Region, Slot
+from protocol.view import MAX_STEP_CODE, ViewCoder, ViewUpdate, flow_size, view_size
+from sender.coding.bending import bending
+from sender.coding.quantising import filled, quantise, spectrum
+from sender.coding.sight import Sight
+from shared.canvas import Canvas
+from shared.moment import Moment
+from shared.raster import MATTE_CLEAR, MATTE_SOLID, spread
+from shared.residual import TO_PLANES, plane_steps
+from shared.rig import Rig, Vertices
+from shared.scene import Prediction
+from shared.skinning import skinning
+from shared.view import View
+
+MATTE_STEP = 4.0  # per pixel of an eye span, so that an outline is equally exact at any detail
+_CODES_PER_HALVING = 4.5  # of a view's bytes
+_ROOM_CLEAR = 24  # the matte below which a pixel is surely the room's
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """A frame and all that is known of it, ready for views to be cut."""
+
+    sight: Sight
+    basis: Moment
+    rig: Rig
+    vertices: Vertices
+    matte: NDArray[np.uint8] | None  # on the thumbnail; features need none
+    clear: Floats | None  # on the thumbnail: 0 where something is in the way
+
+
+class Cut:
+    """One region of a subject, which can be quantised at any step."""
+
+    def __init__(self, subject: Subject, slot: Slot, detail: int, span_px: float) -> None:
+        """`span_px` is the view's pixels per eye span."""
+        self._subject, self._slot, self._detail = subject, slot, detail
+        region, basis = slot.bank, subject.basis
+        size = view_size(region, detail, basis.size)
+        self._flow = np.zeros((2, *flow_size(size)[::-1]), np.int32)
+        self._prediction = Prediction(basis, subject.rig, region, detail, self._flow)
+        self._canvas = self._prediction.canvas
+        self._target = self._canvas.cut(subject.sight.picture)
+        self._masks = self._region_masks()
+        mask = np.minimum(3 * self._masks.sum(2), 1) * self._visible()
+        matte = self._prediction.image[..., 3]
+        if subject.matte is not None:
+            matte = self._from_thumbnail(subject.matte)
+        self._care = mask * self._shows(matte)
+        if (flow := bending(self._prediction, self._target, self._care, span_px)) is not None:
+            self._flow = flow
+            self._prediction = Prediction(basis, subject.rig, region, detail, flow)
+
+        predicted = self._prediction.image.astype(np.float32)
+        change = (self._target - predicted[..., :3]) @ TO_PLANES[:3, :3].T
+        planes = [*cv2.split(filled(change, self._care)), np.zeros_like(mask)]
+        if subject.matte is not None and region is not Region.ROOM:
+            planes[3] = filled(matte - predicted[..., 3], mask)
+        self._spectra = [spectrum(plane) for plane in planes]
+        self._matte_step = _step_code(MATTE_STEP * span_px)
+
+    def update(self, step_code: int) -> ViewUpdate:
+        steps = plane_steps(step_code, self._matte_step)
+        planes = np.array([quantise(*pair) for pair in zip(self._spectra, steps, strict=True)])
+        return ViewUpdate(self._slot, self._detail, step_code, self._matte_step, self._flow, planes)
+
+    def within(self, most_bytes: float, step_code: int, coder: ViewCoder) -> ViewUpdate | None:
+        """The update at this step, or at the first coarser one that fits."""
+        first_code = step_code
+        while step_code <= MAX_STEP_CODE and most_bytes > 0:
+            update = self.update(step_code)
+            if (size := coder.size_of(update)) <= most_bytes:
+                return update
+            step_code += max(round(_CODES_PER_HALVING * math.log2(size / most_bytes)), 1)
+            if step_code > max(first_code + 12, self._matte_step - 6):
+                self._matte_step = min(self._matte_step + 3, MAX_STEP_CODE)
+        return None
+
+    def view(self, update: ViewUpdate) -> tuple[View, dict[Region, float]]:
+        """The view as the receiver will have it, and the error left in each region it serves."""
+        image = self._prediction.corrected(update)
+        error = ((self._target - image[..., :3].astype(np.float32)) @ TO_PLANES[0, :3]) ** 2
+        weights = (self._masks * self._care[..., None]).reshape(error.size, -1)
+        flaws = error.ravel() @ weights / np.maximum(weights.sum(0), 1)
+        return self._prediction.view(image), dict(zip(self._served, flaws.tolist(), strict=True))
+
+    @property
+    def _served(self) -> tuple[Region, ...]:
+        region = self._slot.bank
+        return (region, *FEATURES * (region is Region.FACE))
+
+    def _region_masks(self) -> Floats:
+        """(height, width, regions served)."""
+        width, height = self._canvas.size
+        if self._slot.bank is Region.ROOM:
+            return np.ones((height, width, 1), np.float32)
+        masks = np.column_stack([skinning().masks[region] for region in self._served])
+        if self._slot.bank is Region.BODY:
+            masks = masks - 1  # beyond the mesh, too, the matte has to be clear
+        half = self._canvas.resized((width // 2, height // 2))
+        triangles = self._subject.rig.mesh.triangles
+        image = spread(masks, half.place(self._subject.vertices), triangles, half.size)
+        image = cv2.resize(image, (width, height)).reshape(height, width, -1)
+        return np.asarray(image + (self._slot.bank is Region.BODY), np.float32)
+
+    def _visible(self) -> Floats:
+        clear = self._subject.clear
+        if clear is None:
+            clear = np.ones(self._subject.sight.canvas.size[::-1], np.float32)
+        return self._from_thumbnail(clear, cv2.BORDER_CONSTANT)
+
+    def _shows(self, matte: Floats) -> Floats:
+        """Where this layer's colours can be seen."""
+        if self._slot.bank is Region.ROOM:
+            shown = np.interp(np.arange(256), (_ROOM_CLEAR * 2, MATTE_SOLID), (1, 0))
+        else:
+            shown = np.interp(np.arange(256), (MATTE_CLEAR / 2, MATTE_CLEAR * 1.5), (0, 1))
+        return shown.astype(np.float32)[matte]
+
+    def _from_thumbnail(self, image: Floats, border: int = cv2.BORDER_REPLICATE) -> Floats:
+        return self._canvas.take(image, self._subject.sight.canvas, border)
+
+
+def _step_code(step: float) -> int:
+    return int(np.clip(round(6 * math.log2(step)), 0, MAX_STEP_CODE))

@@ -1,0 +1,105 @@
+"""Which views to show in a region, and how much of each (Darrell 1995, sections 2 and 3).
+
+The frame is scored against every view by normalised correlation, and the best few are
+interpolated with radial basis functions. A new mix is sent only when it is worth its bits.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from protocol.points import Floats
+from protocol.staging import FEATURES, SHARES, Mix, Region, Slot
+from sender.coding.fitting import Fit
+from sender.coding.originals import Originals, luma_gain
+from sender.coding.sites import sites
+from shared.skinning import skinning
+from shared.view import View
+
+SHORTLIST = 4
+MOST_MIXED = 3
+FLAW_WEIGHT = 0.5  # signatures are blurred, so they show about half of a frame's error
+BLEND_BLUR = 0.3  # of what blending seems to gain is lost again in fine detail
+BITS_PER_VIEW = 8.0
+
+
+class Matcher:
+    """One region's bank, as signatures."""
+
+    def __init__(self, region: Region, originals: Originals) -> None:
+        self.region = region
+        self._originals = originals
+        self._members = sites().members[region]
+        self._mask = skinning().masks[region][self._members].astype(np.float32)
+        self._slots: list[Slot] = []
+        self._views: list[View] = []
+        self._signatures = np.zeros((0, len(self._members)), np.float32)
+        self._flaws = np.zeros(0)
+
+    def restock(self, banks: Mapping[Slot, View]) -> None:
+        usable = {self.region, Region.FACE} if self.region in FEATURES else {self.region}
+        self._slots = [slot for slot in banks if slot.bank in usable]
+        self._views = [banks[slot] for slot in self._slots]
+        originals = [self._originals[view] for view in self._views]
+        self._signatures = np.array([each.signature[self._members] for each in originals])
+        self._flaws = np.array([each.flaws[self.region] for each in originals])
+
+    def better_mix(self, fit: Fit, shown: Mapping[View, float], bit_price: float) -> Mix | None:
+        """A mix that beats the one on show, if there is one."""
+        weights = fit.weights[self._members] * self._mask
+        if len(self._views) < 2 or not weights.any():
+            return None
+        frame = fit.signature[self._members] / np.float32(luma_gain(fit.state))
+        mismatch = 2 * (1 - correlations(frame, self._signatures, weights))
+        contrast = np.cov(frame, aweights=weights, bias=True)
+        nearest = np.argsort(mismatch * contrast + FLAW_WEIGHT * self._flaws)[:SHORTLIST]
+
+        views = [*(self._views[index] for index in nearest), *shown]
+        originals = [self._originals[view] for view in views]
+        misses = np.array([each.signature[self._members] for each in originals]) - frame
+        products = misses * weights @ misses.T
+        errors = np.diag(products).astype(float)
+        apart = np.maximum(errors[:, None] + errors - 2 * products, 0)
+        flaws = FLAW_WEIGHT * weights.sum() * np.array([o.flaws[self.region] for o in originals])
+
+        ranked = np.argsort((errors + flaws)[: len(nearest)])
+        options = np.zeros((1 + min(MOST_MIXED, len(ranked)), len(views)))
+        options[0, len(nearest) :] = list(shown.values())
+        for count in range(1, len(options)):
+            chosen = ranked[:count]
+            shares = interpolation(np.sqrt(apart[chosen][:, chosen]), np.sqrt(errors[chosen]))
+            options[count, chosen] = _in_parts(shares) / SHARES
+        costs = options @ (errors + flaws) - (1 - BLEND_BLUR) / 2 * (options @ apart * options).sum(1)
+        costs[1:] += bit_price * BITS_PER_VIEW * (options[1:] > 0).sum(1)
+        if not (best := costs.argmin()):
+            return None
+        parts = {self._slots[i]: round(s * SHARES) for i, s in zip(nearest, options[best]) if s}
+        return tuple(sorted(parts.items(), key=lambda part: -part[1]))
+
+
+def correlations(frame: Floats, views: Floats, weights: Floats) -> Floats:
+    """The normalised correlation of a signature with each row of `views`."""
+    shares = weights / weights.sum()
+    centred = frame - frame @ shares
+    variances = np.maximum((views * views) @ shares - (views @ shares) ** 2, 0)
+    scores: Floats = views @ (centred * shares) / np.sqrt(variances * (centred**2 @ shares) + 1e-3)
+    return scores
+
+
+def interpolation(apart: Floats, distances: Floats) -> Floats:
+    """Each view's share by linear radial basis functions, given distances between and to them.
+
+    At a view its own share is 1. Negative shares, which would ring, are dropped.
+    """
+    count = len(distances)
+    system = np.ones((count + 1, count + 1))
+    system[:count, :count] = apart - 1e-6 * np.eye(count)
+    system[count, count] = 0
+    shares = np.maximum(np.linalg.solve(system, np.append(distances, 1))[:count], 0)
+    normalised: Floats = shares / shares.sum()
+    return normalised
+
+
+def _in_parts(shares: Floats) -> Floats:
+    """Whole parts that add up to SHARES."""
+    return np.diff(np.rint(np.cumsum(shares) * SHARES), prepend=0)

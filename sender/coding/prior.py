@@ -1,0 +1,101 @@
+"""What is believed about a frame's state before its pixels are compared with the views.
+
+Each strength is the error, as `sites` counts it, of being one unit off.
+"""
+
+import math
+
+import numpy as np
+
+from protocol.packet import EYE_RATIO, GAZE, POINTS, POSE
+from protocol.points import POINT_NAMES, Floats
+from protocol.staging import BODY, FIELD_COUNT, LIGHT, OUTLINE, ROOM
+from sender.tracking.face import Face
+from shared.pose import to_front_view
+from shared.rig import Rig, State, body_under, carriage
+
+RIGID_FIELDS = [*range(POSE.stop), *range(BODY.start, BODY.stop)]
+_NUDGES = np.array([0.01, 0.01, 0.01, 1, 1, 1e-4, 1, 1, 0.01, 1e-4])
+
+POINT_STRENGTH = 150.0  # per eye span
+INNER_LIP_STRENGTH = 600.0
+GAZE_STRENGTH = 150.0
+EYE_RATIO_STRENGTH = 300.0
+ANGLE_STRENGTH = 0.01  # per degree
+PLACE_STRENGTH = 100.0  # per eye span, and per doubling of the scale
+OUTLINE_STRENGTH = 25.0  # towards the handles' places at rest
+BODY_STRENGTH = 3.0  # towards hanging from the neck; it decides only where no body is in sight
+STEADY_STRENGTH = 30.0  # of body and outline, towards where they were expected
+ROOM_STRENGTH = 60.0  # per eye span at the picture's edge
+LIGHT_STRENGTH = 3000.0  # per stop
+
+
+def tracked_state(face: Face, rig: Rig) -> State:
+    """The state that a tracker's answer alone would give."""
+    pose = face.pose
+    state = np.zeros(FIELD_COUNT)
+    state[POSE] = pose.yaw, pose.pitch, pose.roll, pose.x, pose.y, math.log2(max(pose.scale, 1))
+    state[POINTS] = to_front_view(face.points, pose, rig.depth_pattern).ravel()
+    state[GAZE], state[EYE_RATIO] = face.gaze.ravel(), face.eye_ratio
+    state[BODY] = body_under(pose)
+    return state
+
+
+def carriage_slopes(state: State) -> Floats:
+    """(10, 2 * 10): how the x, then the y column of `carriage` changes with each rigid field."""
+    nudged = np.tile(state, (len(RIGID_FIELDS), 1))
+    nudged[range(len(RIGID_FIELDS)), RIGID_FIELDS] += _NUDGES
+    changes = np.array([carriage(each) for each in nudged]) - carriage(state)
+    slopes = changes[..., :2] / _NUDGES[:, None, None]
+    return slopes.transpose(1, 2, 0).reshape(10, -1).astype(np.float32)
+
+
+def room_strengths(span_px: float, picture: tuple[int, int]) -> Floats:
+    """For the ROOM and LIGHT fields, which are measured elsewhere."""
+    radius_px = max(picture) / 3
+    pixels = np.array([1, 1, math.radians(radius_px), math.log(2) * radius_px])
+    return np.append(ROOM_STRENGTH * (pixels / span_px) ** 2, [LIGHT_STRENGTH] * 3 + [1])
+
+
+class Prior:
+    """A quadratic cost on the state."""
+
+    def __init__(
+        self, face: Face, tracked: State, start: State, rig: Rig, picture: tuple[int, int]
+    ) -> None:
+        span_px = max(face.pose.scale, 1)
+        place = np.array([1 / span_px**2, 1 / span_px**2, 1])
+        body = np.insert(place, 2, math.radians(2) ** 2)
+        to_tracked, to_start = np.zeros((2, FIELD_COUNT))
+        to_tracked[POSE] = np.append([ANGLE_STRENGTH] * 3, PLACE_STRENGTH * place)
+        to_tracked[GAZE], to_tracked[EYE_RATIO] = GAZE_STRENGTH, EYE_RATIO_STRENGTH
+        to_tracked[BODY], to_tracked[OUTLINE] = BODY_STRENGTH * body, OUTLINE_STRENGTH
+        to_start[BODY], to_start[OUTLINE] = STEADY_STRENGTH * body, STEADY_STRENGTH
+        to_start[ROOM.start : LIGHT.stop] = room_strengths(span_px, picture)
+
+        slopes, misses = _point_slopes(face, start, rig)
+        inner = np.char.startswith(POINT_NAMES, "lip_inner")
+        strengths = np.repeat(np.where(inner, INNER_LIP_STRENGTH, POINT_STRENGTH), 2) / span_px**2
+        self.curvature: Floats = np.diag(to_tracked + to_start) + slopes.T * strengths @ slopes
+        self._start = start
+        self._slope = to_tracked * (start - tracked) + (strengths * misses) @ slopes
+
+    def slope(self, state: State) -> Floats:
+        """Half the cost's gradient."""
+        slope: Floats = self._slope + self.curvature @ (state - self._start)
+        return slope
+
+
+def _point_slopes(face: Face, state: State, rig: Rig) -> tuple[Floats, Floats]:
+    """How the 22 points move in the picture with each field, and how far from the tracker's.
+
+    Comparing there, not in the head's frame, lets the fit correct a pose without moving a point.
+    """
+    points = np.column_stack(
+        [state[POINTS].reshape(-1, 2), rig.depth_pattern[:, 2], np.ones(len(POINT_NAMES))]
+    )
+    skull = carriage(state)[:4, :2]
+    slopes = np.zeros((2 * len(points), FIELD_COUNT))
+    slopes[:, RIGID_FIELDS] = (points @ carriage_slopes(state)[:4]).reshape(len(slopes), -1)
+    slopes[:, POINTS] = np.kron(np.eye(len(points)), skull[:2].T)
+    return slopes, (points @ skull - face.points).ravel()

@@ -1,0 +1,49 @@
+"""Where the person is in a frame, as the soft ramp that views carry."""
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from protocol.errors import SetupError
+from protocol.packet import pose_of
+from protocol.points import Floats
+from sender.coding.sight import Sight
+from sender.tracking.matte import person_matte
+from shared.canvas import Canvas
+from shared.raster import spread
+from shared.rig import State, Vertices
+from shared.mesh import generic_mesh
+
+BLUR = 0.08  # eye spans
+
+
+def silhouette(sight: Sight, state: State, vertices: Vertices, segment: bool) -> NDArray[np.uint8]:
+    """A matte on the thumbnail. Without `segment`, an ample head and shoulders stand in."""
+    mesh = generic_mesh()
+    x, y = mesh.flat.T
+    ample = (np.hypot(x / 1.2, (y - 0.1) / 1.5) < 1) | (np.hypot(x / 2.6, (y - 4) / 2.9) < 1)
+    zones = np.column_stack([np.ones(len(x)), mesh.outside == 0, ample])
+    sheet, face, person = cv2.split(_on_canvas(zones, vertices, sight.canvas))
+    if segment:
+        person = _connected(np.maximum(_segmented(sight, person), face) * sheet, face)
+    sigma_px = BLUR * pose_of(state).scale * sight.canvas.zoom
+    return np.asarray(cv2.GaussianBlur(person, (0, 0), min(sigma_px, 12)) * 255 + 0.5, np.uint8)
+
+
+def _on_canvas(values: Floats, vertices: Vertices, canvas: Canvas) -> Floats:
+    return spread(values, canvas.place(vertices), generic_mesh().triangles, canvas.size)
+
+
+def _segmented(sight: Sight, otherwise: Floats) -> Floats:
+    try:
+        return np.clip(3 * person_matte(sight.thumbnail) - 0.8, 0, 1)
+    except SetupError:
+        return otherwise
+
+
+def _connected(person: Floats, face: Floats) -> Floats:
+    """Only what hangs together with the face: other people belong to the room."""
+    _, labels = cv2.connectedComponents((person > 0).astype(np.uint8))
+    own = np.bincount(labels[face > 0.5], minlength=1).argmax()
+    kept: Floats = person * (labels == own)
+    return kept

@@ -1,0 +1,84 @@
+"""The mesh's vertices as sites at which the picture is compared with the views.
+
+A picture read at the sites is a signature with pose and expression taken out. Errors are sums
+over sites, in grey levels squared times square eye spans, weighted by how much each place matters.
+"""
+
+import functools
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from protocol.points import Floats
+from protocol.staging import FEATURES, Region
+from shared.contours import HANDLES
+from shared.figure import Figure
+from shared.mesh import Indices, generic_mesh
+from shared.openings import gap
+from shared.skinning import skinning
+
+Signature: TypeAlias = Floats  # (vertices,): a grey level at each site
+
+# How much an error matters in each region: callers watch eyes and mouth.
+IMPORTANCE = {
+    Region.ROOM: 0.06,
+    Region.BODY: 0.1,
+    Region.HAIR: 0.2,
+    Region.FACE: 1.0,
+    Region.EYE_R: 1.5,
+    Region.EYE_L: 1.5,
+    Region.MOUTH: 1.0,
+}
+_OPENING_IMPORTANCE = {Region.EYE_R: 2.0, Region.EYE_L: 2.0, Region.MOUTH: 1.0}  # on top of that
+_EYE_WIDTH = 0.308  # eye spans
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    weights: Floats  # (vertices,), on a face at rest
+    on_face: NDArray[np.bool_]
+    members: dict[Region, Indices]  # the sites that each of the person's regions colours
+    follows: Floats  # (vertices, handles): how the *content* at each site follows each handle
+
+    def weights_on(self, figure: Figure) -> Floats:
+        """The weights, with each opening counting as much as it shows."""
+        weights = self.weights.copy()
+        mesh = figure.rig.mesh
+        for region, grid in mesh.openings.items():
+            weights[grid[1:-1, 1:-1]] *= gap(figure.openings[region]) / gap(mesh.flat[grid])
+        return weights
+
+
+@functools.cache
+def sites() -> Sites:
+    mesh, skin = generic_mesh(), skinning()
+    a, b, c = mesh.flat[mesh.triangles.T]
+    areas = np.abs((b - a)[:, 0] * (c - a)[:, 1] - (b - a)[:, 1] * (c - a)[:, 0]) / 2
+    weights = np.bincount(mesh.triangles.ravel(), np.repeat(areas / 3, 3))
+    weights *= sum(IMPORTANCE[region] * mask for region, mask in skin.masks.items())
+    for region in FEATURES:
+        weights[mesh.openings[region]] *= _OPENING_IMPORTANCE[region]
+    return Sites(
+        weights=weights.astype(np.float32),
+        on_face=skin.reach[Region.FACE] > 0.3,
+        members={r: np.flatnonzero(mask > 0.15).astype(np.int32) for r, mask in skin.masks.items()},
+        follows=_content_follows(),
+    )
+
+
+def _content_follows() -> Floats:
+    """Columns: the mesh's handles, the outline's, then each eye's gaze."""
+    mesh = generic_mesh()
+    follows = np.hstack([mesh.weights, skinning().outline, np.zeros((len(mesh.flat), 2))])
+    for eye, region in enumerate((Region.EYE_R, Region.EYE_L)):
+        eyeball = mesh.openings[region][2:-2, 1:-1]
+        follows[eyeball, HANDLES - 2 + eye] = 0  # lids slide over it
+        follows[eyeball[:, 1:-1], eye - 2] = _EYE_WIDTH
+    mouth = mesh.openings[Region.MOUTH]
+    middle = len(mouth) // 2
+    follows[mouth[:middle]] = follows[mouth[0]]  # teeth keep their distance from their lip
+    follows[mouth[middle + 1 :]] = follows[mouth[-1]]
+    follows[np.abs(follows) < 0.01] = 0
+    return follows.astype(np.float32)
