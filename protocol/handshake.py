@@ -19,7 +19,8 @@ class Capability(IntFlag):
     FEEDBACK = 0x04  # it takes part in the loop of region requests and corrections
     OPUS = 0x08  # it plays this voice codec
     CODEC2 = 0x10
-    UNPACED = 0x20  # its frames come faster or slower than real time, and none may be dropped
+    PATIENT = 0x20  # its source is a file that can wait, so nothing need be dropped
+    ADAPTS = 0x40  # it fits its rate to the link, and wants frequent reports
 
 
 @dataclass(frozen=True)
@@ -48,11 +49,15 @@ class Hello(Control):
             raise ProtocolError(
                 "the stream does not start with a greeting; check that the peer is running facewire"
             )
-        version = _Version.from_bytes(message).version
-        if version != VERSION:
-            older = "the other end" if version < VERSION else "this end"
-            raise ProtocolError(
-                f"the peer speaks protocol version {version} and this end version {VERSION}; "
-                f"update facewire at {older}"
-            )
+        check_version(_Version.from_bytes(message).version)
         return super().from_bytes(message)
+
+
+def check_version(version: int) -> None:
+    """Refuse a peer of another version, and say which end is behind."""
+    if version != VERSION:
+        older = "the other end" if version < VERSION else "this end"
+        raise ProtocolError(
+            f"the peer speaks protocol version {version} and this end version {VERSION}; "
+            f"update facewire at {older}"
+        )

@@ -1,0 +1,143 @@
+"""How fast the link is, judged from the delay of what we send.
+
+TCP hides loss and buffers seconds of a thin link, so only delay tells: it rises when a queue
+forms, and while there is a queue, the rate of arrival is the link's own rate. We keep just under
+that rate and creep up to look for more, as Google's congestion control does (Carlucci et al. 2016).
+Rates are in kbit/s at the IP level, with all headers.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+
+LOWEST_KBPS = 5.0  # the thinnest voice and a trickle of motion
+FIRST_KBPS = 20.0  # safe on the links that we are made for, and a first picture in a second or two
+WIDE_KBPS = 128.0  # from here on, everything leaves at once
+HIGHEST_KBPS = 400.0  # the largest picture budget, with voice and headers
+
+SEGMENT_BYTES = 58  # IPv4, TCP with timestamps, and a masked WebSocket frame
+HEADER_SHARE = 0.2  # of the link. Less would mean longer waits between segments
+LONGEST_INTERVAL_S = 0.32
+
+QUEUE_S = 0.04  # more delay than this, beyond the jitter, is a queue
+QUEUE_LASTS_S = 0.3  # shorter bursts of delay are retransmissions, which say nothing of the rate
+JITTER_MEMORY = 0.05  # weight of each new report
+BASE_MEMORY_S = 30.0  # clocks drift 3 ms apart in this time
+NEW_ROUTE_S = 5.0  # a queue that outlasts this much draining is the path's own delay
+RATE_WINDOW_S = 1.0
+
+HEADROOM = 0.87  # the share of the link that we take after finding its rate
+DRAIN_S = 1.5  # a queue is to be gone within this time
+SLOW_GROWTH = 0.02  # a second, near the rate at which a queue last formed
+FAST_GROWTH = 0.25  # a second, far above it
+UNTRIED = 1.4  # the rate may exceed what has been sent by this factor at most
+
+
+@dataclass(frozen=True)
+class Sample:
+    """What a report tells of one segment."""
+
+    sent_s: float
+    transit_s: float  # arrival on the peer's clock, less sending on ours
+    round_trip_s: float | None
+    size: int  # bytes on the wire
+    total: int  # bytes on the wire since the connection began, this segment included
+
+    @property
+    def arrival_s(self) -> float:
+        return self.sent_s + self.transit_s
+
+
+class LinkEstimate:
+    def __init__(self) -> None:
+        self.kbps = FIRST_KBPS  # what we may send now
+        self._capacity_kbps: float | None = None  # the rate of arrival at the last queue
+        self._jitter_s = 0.0
+        self._samples: deque[Sample] = deque()
+        self._queued: list[Sample] = []  # the latest run of samples that met a queue
+
+    @property
+    def interval_s(self) -> float:
+        """How long messages are gathered into one segment."""
+        if self.kbps >= WIDE_KBPS:
+            return 0.0
+        return min(_kbit(SEGMENT_BYTES) / (HEADER_SHARE * self.steady_kbps), LONGEST_INTERVAL_S)
+
+    @property
+    def steady_kbps(self) -> float:
+        """The rate without the dip that drains a queue: the one to choose codecs by."""
+        return max(self.kbps, HEADROOM * (self._capacity_kbps or 0.0))
+
+    def connect(self, size: int, round_trip_s: float) -> None:
+        """Start on a new connection, whose handshake moved `size` bytes in one round trip."""
+        self._samples.clear()
+        self._queued.clear()
+        self.kbps = self.steady_kbps
+        self._leap_to(_kbit(size) / max(round_trip_s, 1e-3))
+
+    def update(self, sample: Sample) -> None:
+        previous = self._samples[-1] if self._samples else sample
+        self._samples.append(sample)
+        while self._samples[0].sent_s < sample.sent_s - BASE_MEMORY_S:
+            self._samples.popleft()
+        queue_s = self._queue_s(sample)
+        # A queue falls only while we drain it, but jitter falls as often as it rises.
+        fall_s = min(max(self._queue_s(previous) - queue_s, 0.0), 2 * QUEUE_S)
+        self._jitter_s += JITTER_MEMORY * (fall_s - self._jitter_s)
+        if queue_s > QUEUE_S + 3 * self._jitter_s:
+            self._queued.append(sample)
+            self._back_off(queue_s)
+        else:
+            self._queued.clear()
+            self._grow(sample, min(sample.sent_s - previous.sent_s, RATE_WINDOW_S))
+
+    def _queue_s(self, sample: Sample) -> float:
+        """Delay beyond the least seen, and beyond the time that a longer segment takes anyway."""
+        base = min(self._samples, key=lambda seen: seen.transit_s)
+        own_s = _kbit(max(sample.size - base.size, 0)) / self.steady_kbps
+        return max(sample.transit_s - base.transit_s - own_s, 0.0)
+
+    def _back_off(self, queue_s: float) -> None:
+        last = self._queued[-1]
+        lasted_s = last.arrival_s - self._queued[0].arrival_s
+        if lasted_s < QUEUE_LASTS_S:
+            return
+        older = [s for s in self._queued if s.arrival_s <= last.arrival_s - QUEUE_LASTS_S]
+        first = older[-1] if older else self._queued[0]
+        arriving_kbps = _kbit(last.total - first.total) / (last.arrival_s - first.arrival_s)
+        if queue_s > self._queue_s(first) + QUEUE_S / 4 or self._capacity_kbps is None:
+            self._capacity_kbps = arriving_kbps
+        self._capacity_kbps = max(self._capacity_kbps, arriving_kbps, LOWEST_KBPS)
+        share = max(HEADROOM - queue_s / DRAIN_S, HEADROOM / 2)
+        self.kbps = max(min(self.kbps, self._capacity_kbps * share), LOWEST_KBPS)
+        self._capacity_kbps = min(self._capacity_kbps, HIGHEST_KBPS)
+        if lasted_s > NEW_ROUTE_S:
+            self._samples = deque(self._queued)
+            self._queued = []
+
+    def _grow(self, sample: Sample, elapsed_s: float) -> None:
+        self.kbps = self.steady_kbps
+        # No link delivers a segment faster than it can carry it.
+        proven_kbps = 0.0
+        if sample.round_trip_s is not None:
+            proven_kbps = _kbit(sample.size) / max(sample.round_trip_s, 1e-3)
+        self._leap_to(proven_kbps)
+        if self.kbps < max(UNTRIED * self._sent_kbps(), proven_kbps):
+            beyond = self.kbps / self._capacity_kbps - 1 if self._capacity_kbps else 1.0
+            growth = min(SLOW_GROWTH + max(beyond, 0.0), FAST_GROWTH)
+            self.kbps = min(self.kbps * (1 + growth * elapsed_s), HIGHEST_KBPS)
+
+    def _leap_to(self, kbps: float) -> None:
+        # Only until the first queue: a token-bucket shaper lets single segments through at once.
+        if self._capacity_kbps is None:
+            self.kbps = min(max(self.kbps, kbps), HIGHEST_KBPS)
+
+    def _sent_kbps(self) -> float:
+        last = self._samples[-1]
+        for first in reversed(self._samples):
+            if first.sent_s <= last.sent_s - RATE_WINDOW_S:
+                return _kbit(last.total - first.total) / (last.sent_s - first.sent_s)
+        return 0.0
+
+
+def _kbit(size: int) -> float:
+    return size * 8 / 1000

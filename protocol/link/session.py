@@ -1,0 +1,213 @@
+"""Both directions of a call, over one connection after another. No socket and no clock inside.
+
+The session holds messages back itself, because a socket would take minutes of a thin link
+without a word. What it holds can still be overtaken by voice, and tells the encoder to wait.
+"""
+
+import math
+from collections import deque
+
+from protocol.link.allowance import Allowance
+from protocol.link.congestion import SEGMENT_BYTES, LinkEstimate
+from protocol.errors import ProtocolError
+from protocol.link.parcels import Bare, Framing, Splitter
+from protocol.handshake import Capability, Hello
+from protocol.kinds import Kind, kind_of
+from protocol.limits import MAX_MESSAGES_PER_S
+from protocol.link.outbox import Flight, Outbox
+from protocol.signals import Report
+
+HEARTBEAT_S = 1.0  # the longest that an end stays silent
+QUICK_REPORT_S = 0.2  # between reports to a peer that adapts to the link
+REPORT_AFTER_BYTES = 16384  # keeps a file that is sent at full speed flowing
+WINDOW_BYTES = 65536  # the most that is on its way on any link
+PIECE_BYTES = 16384  # of the stream in one parcel
+HANDSHAKE_BYTES = 200  # on the wire in the round trip that the handshake times
+
+PATIENCE = 1.25  # intervals that a message waits for the motion that would take it along
+OVERDRAFT_S = 0.1  # link time borrowed to finish a bundle, which else would wait a whole interval
+QUEUE_LIMIT_S = 0.35  # of our bytes in the network's queues, beyond which we hold everything back
+BACKLOG_S = 0.3  # of unsent picture, beyond which the encoder should skip frames
+UNANSWERED_S = 2.5  # a peer this late with its report is not reading
+STALE_VOICE_S = 0.5  # speech that has waited this long would come too late to be played
+FLOOD_S = 2.0  # of messages at the limit that may come at once
+
+_ENDS_A_WAIT = (Kind.PACKET, Kind.BUNDLE, Kind.BYE)
+
+
+class Session:
+    def __init__(self, hello: Hello, peer: Hello) -> None:
+        self.peer = peer
+        self.link = LinkEstimate() if hello.can(Capability.ADAPTS) else None
+        self.heard_s = 0.0  # when the peer was last heard
+        self.pause_s = 0.0  # how long to leave a patient peer unread, to keep it within the limit
+        self._outbox = Outbox()
+        self._inbox = Splitter()
+        self._voice: deque[tuple[float, bytes]] = deque()
+        self._pace = Allowance(math.inf, math.inf)
+        self._flood = Allowance(MAX_MESSAGES_PER_S, MAX_MESSAGES_PER_S * FLOOD_S)
+        self._due_s = math.inf
+        self.connect(Bare(), 0, 0.0, math.inf)
+
+    def connect(self, framing: Framing, received: int, now_s: float, round_trip_s: float) -> None:
+        """Go on over a new connection, to a peer that has `received` bytes of our stream."""
+        self._outbox.rewind(received)
+        self._framing = framing
+        self._flight = Flight(self._outbox, round_trip_s)
+        self._count = 0  # WebSocket messages received on this connection
+        self._unreported = 0  # bytes received since our last report, reports aside
+        self.heard_s = self._spoke_s = self._reported_s = now_s
+        self._due_s = now_s if self._outbox.unsent else math.inf
+        if self.link:
+            self.link.connect(HANDSHAKE_BYTES, round_trip_s)
+            self._pace = Allowance(self._bytes_per_s, self._burst_bytes)
+
+    @property
+    def received(self) -> int:
+        """Bytes of the peer's stream so far."""
+        return self._inbox.offset
+
+    @property
+    def delivered(self) -> bool:
+        """Whether the peer has acknowledged all of our stream."""
+        return not self._outbox.unacknowledged
+
+    @property
+    def round_trip_s(self) -> float:
+        return self._flight.round_trip_s
+
+    @property
+    def clock_offset_s(self) -> float | None:
+        return self._flight.clock_offset_s
+
+    def owed_bytes(self, now_s: float) -> float:
+        """How far the stream is ahead of the link: what is unsent, and what left early."""
+        overdraft = max(-self._pace.left(now_s), 0.0) if self._paced else 0.0
+        return self._outbox.unsent + overdraft
+
+    def is_backlogged(self, now_s: float) -> bool:
+        """Whether a frame encoded now would only wait."""
+        if self._is_full or self._flight.waited_s(now_s) > self.round_trip_s + UNANSWERED_S:
+            return True
+        room = self._bytes_per_s * (self._interval_s + BACKLOG_S) if self._paced else PIECE_BYTES
+        return self._outbox.unsent > room
+
+    def send(self, message: bytes, now_s: float) -> None:
+        """Queue a message. Voice may be dropped; any other arrives once, in order."""
+        if message[0] == Kind.VOICE:
+            self._drop_stale_voice(now_s)
+            self._voice.append((now_s, message))
+        else:
+            self._outbox.add(message)
+        wait_s = 0.0 if message[0] in _ENDS_A_WAIT else PATIENCE * self._interval_s
+        self._due_s = min(self._due_s, now_s + wait_s)
+
+    @property
+    def wake_s(self) -> float:
+        """When `poll` next has something to send, unless more is queued or received."""
+        return min(math.inf if self._is_full else self._due_s, self._report_due_s)
+
+    def poll(self, now_s: float, report: bool = False) -> tuple[list[bytes], Report | None]:
+        """The WebSocket messages to write now as one segment, and the report among them."""
+        if now_s < self.wake_s and not report:
+            return [], None
+        urgent = []
+        made = None
+        if report or now_s >= self._report_due_s or self._report_can_ride(now_s):
+            made = Report.of(self._count, self.heard_s, now_s)
+            urgent.append(made.to_bytes())
+            self._reported_s, self._unreported = now_s, 0
+        piece = b""
+        if not self._is_full:
+            self._drop_stale_voice(now_s)
+            urgent += [message for _, message in self._voice]
+            self._voice.clear()
+            piece = self._outbox.take(self._room(sum(map(len, urgent)), now_s))
+            self._due_s = now_s + PATIENCE * self._interval_s if self._outbox.unsent else math.inf
+        messages = self._framing.pack(urgent, piece) if urgent or piece else []
+        if messages:
+            self._spoke_s = now_s
+            size = self._flight.add(messages, now_s)
+            if self._paced:
+                self._pace.spend(size, now_s)
+        return messages, made
+
+    def receive(self, data: bytes, now_s: float) -> list[bytes]:
+        """The whole messages in one WebSocket message; kinds that we may skip are among them."""
+        urgent, piece = self._framing.unpack(data)
+        messages = [*urgent, *self._inbox.feed(piece)]
+        self._count += 1
+        self.heard_s = now_s
+        self._unreported += len(piece)
+        self._check_flood(max(len(messages), 1), now_s)
+        for message in urgent:
+            if kind_of(message) != Kind.REPORT:
+                self._unreported += len(message)
+            elif sample := self._flight.acknowledge(Report.from_bytes(message), now_s):
+                if self.link:
+                    self.link.update(sample)
+        return messages
+
+    def _check_flood(self, count: int, now_s: float) -> None:
+        self.pause_s = self._flood.spend(count, now_s)
+        if self.pause_s and not self.peer.can(Capability.PATIENT):
+            raise ProtocolError(
+                f"the peer sent more than {MAX_MESSAGES_PER_S} messages a second; "
+                "check that it is running facewire"
+            )
+
+    def _room(self, urgent_bytes: int, now_s: float) -> int:
+        """How much of the stream the link takes now, after the urgent messages."""
+        if not self._paced:
+            return PIECE_BYTES
+        self._pace.per_s, self._pace.most = self._bytes_per_s, self._burst_bytes
+        room = self._pace.left(now_s) - SEGMENT_BYTES - urgent_bytes
+        if self._outbox.unsent <= room + OVERDRAFT_S * self._bytes_per_s:
+            return self._outbox.unsent
+        return max(int(room), 0)
+
+    def _drop_stale_voice(self, now_s: float) -> None:
+        while self._voice and self._voice[0][0] < now_s - STALE_VOICE_S:
+            self._voice.popleft()
+
+    def _report_can_ride(self, now_s: float) -> bool:
+        """A report costs 7 bytes in a segment that leaves anyway, and ten times that alone."""
+        interval_s = self._report_interval_s if self._unreported else HEARTBEAT_S
+        return now_s >= self._reported_s + 0.75 * interval_s
+
+    @property
+    def _report_due_s(self) -> float:
+        if self._unreported >= REPORT_AFTER_BYTES:
+            return self.heard_s
+        if self._unreported:
+            return self._reported_s + self._report_interval_s + PATIENCE * self._interval_s
+        return self._spoke_s + HEARTBEAT_S
+
+    @property
+    def _report_interval_s(self) -> float:
+        return QUICK_REPORT_S if self.peer.can(Capability.ADAPTS) else HEARTBEAT_S
+
+    @property
+    def _is_full(self) -> bool:
+        """Whether more is on its way than the path holds without a long queue."""
+        window: float = WINDOW_BYTES
+        if self.link:
+            unseen_s = self.round_trip_s + QUICK_REPORT_S + self._interval_s
+            window = min(window, self.link.steady_kbps * 125 * (unseen_s + QUEUE_LIMIT_S))
+        return self._flight.size > window
+
+    @property
+    def _interval_s(self) -> float:
+        return self.link.interval_s if self.link else 0.0
+
+    @property
+    def _paced(self) -> bool:
+        return self._interval_s > 0
+
+    @property
+    def _bytes_per_s(self) -> float:
+        return self.link.kbps * 125 if self.link else math.inf
+
+    @property
+    def _burst_bytes(self) -> float:
+        return self._bytes_per_s * PATIENCE * self._interval_s

@@ -1,0 +1,1 @@
+"""From a spoken code to encrypted, authenticated messages."""
