@@ -68,9 +68,10 @@ class FaceBuilder:
         eyes: Sequence[Eye],
         confidence: float,
         outlines: tuple[ImagePoints, ...] = (),
+        pose: Pose | None = None,
     ) -> Face:
         """The face with these (41, 3) landmarks in pixels, with depth, and these two eyes."""
-        pose = head_pose(seen)
+        pose = pose or head_pose(seen)
         turn, shape = rotation(pose), in_head_frame(seen, pose)
         ahead, widths = _sockets(shape)
         squeeze = max(turn[2, 2], MIN_FORESHORTENING) * pose.scale

@@ -1,0 +1,89 @@
+"""One eye followed from frame to frame by its iris circle and lid template (Bernögger 1998)."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import cv2
+import numpy as np
+from cv2.typing import MatLike
+
+from protocol.points import Floats, ImagePoints
+from sender.tracking.crop import Crop
+from sender.tracking.eye import CORNERS, Eye
+from sender.tracking.iris import Circle, find_iris
+from sender.tracking.lids import Template, fit_lids
+from sender.tracking.methods import Method
+from shared.frame import Picture
+
+PATCH_SIZE = (48, 32)
+SPAN_PX = 96  # of the eye span in a patch
+IRIS_RADIUS_PX = 0.064 * SPAN_PX  # an iris is 11.7 mm across on nearly everyone, an eye span 91
+_MIDDLE = (np.array(PATCH_SIZE) - 1) / 2
+_AHEAD = _MIDDLE - (0, 0.015 * SPAN_PX)  # where an iris rests
+
+SEARCH_REACH_PX = 9.0
+FAINT_IRIS, CLEAR_IRIS = 0.25, 0.55  # Hough support, as a share of this eye's usual
+USUAL_RATE = 0.03  # per frame: a blink is over long before it becomes usual
+SAGGING_PX, ARCHED_PX = -1.0, 3.0  # the upper lid's height: a shut one hangs below the corners
+LASHES_PX = 0.015 * SPAN_PX  # the template takes the upper lashes for part of the eye
+
+
+@dataclass(frozen=True, eq=False)
+class EyePatch:
+    """An upright picture of one eye, centred between its corners."""
+
+    crop: Crop
+    pixels: Floats  # RGB, scaled so that the mean is 0.5
+    grey: MatLike
+    half_width: float  # pixels of the patch
+
+    @classmethod
+    def of(cls, picture: Picture, points: ImagePoints, span: float, side: int) -> Self:
+        (x0, y0), (x1, y1) = points[CORNERS[side], :2].tolist()
+        centre = np.array([x0 + x1, y0 + y1]) / 2
+        crop = Crop(centre, span / SPAN_PX, math.atan2(y1 - y0, x1 - x0), PATCH_SIZE)
+        cut = crop.cut(picture)
+        pixels = cut * np.float32(1.5 / (sum(cv2.mean(cut)) + 1))
+        half_width = max(math.hypot(x1 - x0, y1 - y0) / crop.step / 2, IRIS_RADIUS_PX)
+        return cls(crop, pixels, cv2.cvtColor(pixels, cv2.COLOR_RGB2GRAY), half_width)
+
+    def template(self, upper: float, lower: float) -> Template:
+        return Template(float(_MIDDLE[0]), float(_MIDDLE[1]), self.half_width, 0, upper, lower)
+
+    def eye(self, marks: Floats, radius: float = IRIS_RADIUS_PX) -> Eye:
+        """The eye whose iris, upper lid and lower lid lie at these (3, 2) pixels of the patch."""
+        seen = self.crop.to_picture(marks)
+        return Eye(seen[0], radius * self.crop.step, seen[1:])
+
+
+class TemplateEye:
+    def __init__(self, methods: Method) -> None:
+        self._methods = methods
+        self._iris: Circle | None = None
+        self._lids: Template | None = None
+        self._usual_support = 0.0
+
+    def read(self, patch: EyePatch) -> tuple[Floats, ImagePoints]:
+        """The marks that `patch.eye` takes, and the outline of the lids."""
+        expected = (self._iris.centre + _AHEAD) / 2 if self._iris else _AHEAD
+        iris = find_iris(patch.grey, expected, SEARCH_REACH_PX, IRIS_RADIUS_PX)
+        # The paper's proportions for a first template are those of a wide-open eye.
+        heights = self._lids[4:] if self._lids else (IRIS_RADIUS_PX, IRIS_RADIUS_PX / 2)
+        lids = fit_lids(patch.pixels, iris, patch.template(*heights), self._lids is not None)
+        usual = self._usual_support or iris.support
+        # Shut lids leave a band of lashes that the template fits well, but no iris.
+        shown = float(np.interp(iris.support / max(usual, 1e-3), (FAINT_IRIS, CLEAR_IRIS), (0, 1)))
+        shown *= float(np.interp(lids.upper, (SAGGING_PX, ARCHED_PX), (0, 1)))
+        self._usual_support = usual + USUAL_RATE * max(shown, 0.1) * (iris.support - usual)
+        self._lids = lids
+        if shown > 0.5 or not self._iris:
+            self._iris = iris
+        bottom = lids.y + lids.lower
+        top = bottom - shown * max(lids.upper + lids.lower - LASHES_PX, 0)
+        marks = np.array([self._iris.centre, (lids.x, top), (lids.x, bottom)])
+        if Method.IRIS not in self._methods:
+            marks[0] = _AHEAD
+        if Method.LIDS not in self._methods:
+            marks[1:] = _MIDDLE + np.array([(0, -IRIS_RADIUS_PX), (0, IRIS_RADIUS_PX / 2)])
+        return marks, patch.crop.to_picture(lids.outline())
