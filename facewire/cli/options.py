@@ -6,6 +6,7 @@ from typing import Annotated, Literal, TypeAlias
 
 from cyclopts import Parameter
 
+from facewire.cli.terminal import note
 from protocol.errors import OutputError, SetupError
 from protocol.limits import MAX_KBPS, MIN_KBPS
 
@@ -46,6 +47,22 @@ def use_models(folder: Path | None) -> None:
     if not folder.is_dir():
         raise SetupError(f"{folder} is not a folder; give --models the folder of the .tflite files")
     os.environ["FACEWIRE_MODELS"] = str(folder)
+
+
+def wants_window(headless: bool, has_output: bool) -> bool:
+    """Apply `--headless`. With no display, go on without a window if there is another output."""
+    if headless:
+        return False
+    from receiver.window import NoDisplayError, check_display
+
+    try:
+        check_display()
+    except NoDisplayError as error:
+        if not has_output:
+            raise
+        note(f"facewire: {error.cause}; going on without one")
+        return False
+    return True
 
 
 def check_distinct(*paths: str | Path | None) -> None:

@@ -1,5 +1,6 @@
 """A video file that keeps each frame, its size and its own time."""
 
+from collections import deque
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -14,10 +15,15 @@ from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
 
 from protocol.errors import OutputError
 from receiver.outputs.draft import Draft
+from receiver.outputs.fitting import fitted
+from receiver.outputs.sound_track import SoundTrack
 from shared.frame import Frame, Picture
+from shared.sound import Sound
 
 TICK_S = Fraction(1, 90000)  # MPEG's clock, on which all the usual frame rates fall exactly
 USUAL_RATE_FPS = Fraction(30)  # for a single frame
+OPENING_FRAMES = 10  # held back to learn the frame rate, which a header must state
+OPENING_SOUNDS = 3000  # kept until then: a minute of the shortest
 BT601 = 6  # FFmpeg's AVCOL_SPC_SMPTE170M; untagged, players would guess from the size
 
 
@@ -28,17 +34,18 @@ class Format:
     container: str
     codec: str
     options: dict[str, str]
+    sound_codec: str | None
 
 
 # No frame is held back or reordered, and the quality is such that our own flaws show.
 X264 = {"preset": "ultrafast", "tune": "zerolatency", "crf": "14"}
 VP9 = {"deadline": "realtime", "cpu-used": "8", "lag-in-frames": "0", "crf": "12", "b": "0"}
 FORMATS = {
-    ".mp4": Format("mp4", "libx264", X264),
-    ".mov": Format("mov", "libx264", X264),
-    ".mkv": Format("matroska", "libx264", X264),
-    ".webm": Format("webm", "libvpx-vp9", VP9),
-    ".y4m": Format("yuv4mpegpipe", "rawvideo", {}),
+    ".mp4": Format("mp4", "libx264", X264, "aac"),
+    ".mov": Format("mov", "libx264", X264, "aac"),
+    ".mkv": Format("matroska", "libx264", X264, "aac"),
+    ".webm": Format("webm", "libvpx-vp9", VP9, "libopus"),
+    ".y4m": Format("yuv4mpegpipe", "rawvideo", {}, None),
 }
 
 
@@ -59,6 +66,7 @@ class VideoFile:
         self._format = FORMATS[self.path.suffix.lower()]
         self._draft = Draft(self.path)
         self._opening: list[Frame] = []
+        self._opening_sounds: deque[Sound] = deque(maxlen=OPENING_SOUNDS)
         self._writer: _Writer | None = None
 
     def __enter__(self) -> Self:
@@ -80,6 +88,16 @@ class VideoFile:
         except (av.FFmpegError, OSError) as error:
             raise self._failure(error) from None
 
+    def write_sound(self, sound: Sound) -> None:
+        """Add sound, in the order of its times and at most two seconds behind the frames."""
+        if self._writer is None:
+            self._opening_sounds.append(sound)
+        elif self._writer.sound_track is not None:
+            try:
+                self._writer.sound_track.write(sound)
+            except (av.FFmpegError, OSError) as error:
+                raise self._failure(error) from None
+
     def close(self, error: BaseException | None = None) -> None:
         """Finish the file, if it has any frame. `error` is what ended the writing, if anything."""
         try:
@@ -96,14 +114,13 @@ class VideoFile:
     def _start(self) -> None:
         frames, self._opening = self._opening, []
         self._writer = _Writer(self._draft.path, self._format, frames)
+        while self._opening_sounds:
+            self.write_sound(self._opening_sounds.popleft())
         for frame in frames:
             self._writer.write(frame)
 
     def _failure(self, error: av.FFmpegError | OSError) -> OutputError:
         return OutputError(f"cannot write {self.path} ({error.strerror}); check the free space")
-
-
-OPENING_FRAMES = 10  # held back to learn the frame rate, which a header must state
 
 
 def _frame_rate(frames: list[Frame]) -> Fraction:
@@ -135,6 +152,9 @@ class _Writer:
         self._shortest = max(1, round(Fraction(1, 1000) / self._tick_s))  # Matroska's tick
         self._next_pts = 0
         self._reformatter = VideoReformatter()
+        self.sound_track = (
+            SoundTrack(self._container, form.sound_codec) if form.sound_codec else None
+        )
 
     def write(self, frame: Frame) -> None:
         picture = fitted(frame.picture, self._stream.width, self._stream.height)
@@ -143,10 +163,14 @@ class _Writer:
         converted.pts = max(round(frame.time_s / self._tick_s), self._next_pts)
         self._next_pts = converted.pts + self._shortest
         self._mux(converted)
+        if self.sound_track:
+            self.sound_track.keep_up_with(frame.time_s)
 
     def close(self) -> None:
         with self._container:
             self._mux(None)
+            if self.sound_track:
+                self.sound_track.close()
 
     def _converted(self, picture: Picture) -> VideoFrame:
         if picture.shape[0] % 2 == picture.shape[1] % 2 == 0:  # OpenCV takes a third of the time
@@ -164,17 +188,3 @@ class _Writer:
         for packet in self._stream.encode(frame):
             packet.duration = self._duration
             self._container.mux(packet)
-
-
-def fitted(picture: Picture, width: int, height: int) -> Picture:
-    """The picture scaled to fit a size, keeping its shape, between black bars."""
-    if picture.shape[:2] == (height, width):
-        return picture
-    scale = min(width / picture.shape[1], height / picture.shape[0])
-    columns, rows = (max(1, round(side * scale)) for side in picture.shape[1::-1])
-    top, left = (height - rows) // 2, (width - columns) // 2
-    canvas = np.zeros((height, width, 3), np.uint8)
-    canvas[top : top + rows, left : left + columns] = cv2.resize(
-        picture, (columns, rows), interpolation=cv2.INTER_AREA if scale < 1 else cv2.INTER_LINEAR
-    )
-    return canvas

@@ -1,14 +1,21 @@
 """Where pictures and sound come from: files, cameras and microphones."""
 
+import logging
 import re
+from collections import deque
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Protocol
 
-from protocol.errors import SourceError
+from protocol.errors import SetupError, SourceError
 from sender.sources.file import FileSource
+from sender.sources.microphone import Microphone
+from sender.sources.sound_track import SoundTrack
 from shared.frame import Frame
+from shared.sound import Samples, Sound
+
+logger = logging.getLogger(__name__)
 
 SAMPLE_CLIP = Path(__file__).parent.parent / "assets" / "sample.mp4"
 SAMPLE_FACE_FROM_S = 10.0  # before this a hand covers the face
@@ -18,12 +25,29 @@ class Source(AbstractContextManager["Source"], Protocol):
     """Upright frames in the order of their times, the first at time 0."""
 
     live: bool  # whether frames arrive at their own pace and are lost if nobody takes them
+    start_s: float  # time 0 on the file's clock or, after a live source's first frame, on ours
 
     def __iter__(self) -> Iterator[Frame]:
         """Decode, or wait for, one frame after another."""
 
     def close(self) -> None:
         """Release the file or camera. A live source may be closed from another thread."""
+
+
+class SoundSource(Protocol):
+    """The sound that goes with a source's frames."""
+
+    def until(self, time_s: float) -> list[Sound]:
+        """What has not been taken yet, up to a time of the stream. It never waits."""
+
+    def close(self) -> None:
+        """Release the file or microphone."""
+
+
+class Loudspeaker(Protocol):
+    """What a microphone must know of the speaker in the same room."""
+
+    played: deque[Samples]
 
 
 def open_source(spec: str | Path) -> Source:
@@ -38,3 +62,20 @@ def open_source(spec: str | Path) -> Source:
     from sender.sources.camera import Camera
 
     return Camera(int(match[1]) if match[1] else None)
+
+
+def open_sound(source: Source, speaker: Loudspeaker | None = None) -> SoundSource | None:
+    """A file's sound track or, beside a camera, the microphone less the echo of `speaker`."""
+    if isinstance(source, FileSource):
+        if not source.path.is_file():  # a pipe cannot be read twice
+            return None
+        track = SoundTrack(source.path, source.start_s)
+        if track.is_empty:
+            track.close()
+            return None
+        return track
+    try:
+        return Microphone(lambda: source.start_s, speaker.played if speaker else None)
+    except SetupError as error:
+        logger.warning("you will not be heard: %s", error)
+        return None

@@ -1,0 +1,61 @@
+"""The sound of a video file that is being written."""
+
+from fractions import Fraction
+
+import av
+from av.container import OutputContainer
+
+from shared.resampling import audio_frame
+from shared.sound import SAMPLE_RATE_HZ, Samples, Sound, sample_count, silence
+
+BITS_PER_S = 64000  # several times what any of our voice codecs left of it
+LATEST_S = 2.0  # sound may be given this long after its picture
+LONGEST_SILENCE_S = 10.0  # at one go; when the picture's time leaps further, so does the track's
+SEAM = 32  # samples: times are rounded to the millisecond, which must not open gaps
+
+
+class SoundTrack:
+    """One unbroken track: silence is written wherever no sound was sent.
+
+    It is declared before anyone knows whether sound will come. MP4 leaves out a track that stays
+    empty; Matroska cannot, and so gets a silent one.
+    """
+
+    def __init__(self, container: OutputContainer, codec: str) -> None:
+        self._container = container
+        stream = container.add_stream(codec, SAMPLE_RATE_HZ, layout="mono", bit_rate=BITS_PER_S)
+        assert isinstance(stream, av.AudioStream)
+        self._stream = stream
+        self._is_needed = container.format.name in ("matroska", "webm")
+        self._end = 0  # in samples
+        self._picture_s = 0.0
+
+    def write(self, sound: Sound) -> None:
+        self._is_needed = True
+        self._fill_to(sound.time_s)
+        overlap = self._end - sample_count(sound.time_s)
+        self._encode(sound.samples[overlap if overlap > SEAM else 0 :])
+
+    def keep_up_with(self, picture_s: float) -> None:
+        """The muxer holds pictures back until it has the sound that goes with them."""
+        self._picture_s = picture_s
+        self._fill_to(picture_s - LATEST_S)
+
+    def close(self) -> None:
+        if self._is_needed:
+            self._fill_to(self._picture_s)
+            self._container.mux(self._stream.encode(None))
+
+    def _fill_to(self, time_s: float) -> None:
+        gap = sample_count(time_s) - self._end
+        if gap > SEAM and self._is_needed and gap <= sample_count(LONGEST_SILENCE_S):
+            self._encode(silence(gap))
+        elif gap > SEAM:
+            self._end += gap
+
+    def _encode(self, samples: Samples) -> None:
+        if len(samples):
+            frame = audio_frame(samples)
+            frame.pts, frame.time_base = self._end, Fraction(1, SAMPLE_RATE_HZ)
+            self._end += len(samples)
+            self._container.mux(self._stream.encode(frame))
