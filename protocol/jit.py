@@ -1,9 +1,13 @@
 """The one way in which we compile a numba kernel."""
 
+import logging
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+
+logger = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -16,6 +20,30 @@ def kernel(function: Function) -> Function:
     """
     options = {"nogil": True, "fastmath": True, "error_model": "numpy"}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:
-        return cast(Function, numba.njit(**options)(function))
+        compiled = numba.njit(**options)(function)
+        _notice.remark = "set NUMBA_CACHE_DIR to a writable folder to keep the result"
+    _notice.kernels.add(compiled)
+    return cast(Function, compiled)
+
+
+class _Notice(event.Listener):
+    """Explains the wait, once, when a kernel of ours is not in the cache."""
+
+    def __init__(self) -> None:
+        self.kernels: set[object] = set()
+        self.remark = "later starts will be quick"
+        self._is_given = False
+
+    def on_start(self, started: Any) -> None:
+        if not self._is_given and started.data["dispatcher"] in self.kernels:
+            self._is_given = True
+            logger.warning("compiling for this machine, for about half a minute; %s", self.remark)
+
+    def on_end(self, _ended: Any) -> None:
+        pass
+
+
+_notice = _Notice()
+event.register("numba:compile", _notice)  # type: ignore[no-untyped-call]

@@ -2,13 +2,13 @@
 
 import logging
 import os
-import signal
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
 from cyclopts import App, CycloptsError
 
+from facewire.cli.interrupts import treat_kin_as_ctrl_c
 from facewire.cli.terminal import NoteHandler, note
 from protocol.errors import FacewireError
 
@@ -44,7 +44,7 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name that the console cannot show is no failure
             stream.reconfigure(errors="backslashreplace")
-    signal.signal(signal.SIGTERM, _interrupt)
+    treat_kin_as_ctrl_c()
     sys.exit(run(sys.argv[1:]))
 
 
@@ -87,14 +87,6 @@ def make_app() -> App:
     for place, (name, summary) in enumerate(COMMANDS.items()):
         app.command(f"facewire.cli.{name}:{name}", name=name, help=summary, sort_key=place)
     return app
-
-
-def _interrupt(*_: object) -> None:
-    """Treat SIGTERM as Ctrl-C, so that outputs are finished; asyncio handles only SIGINT."""
-    handler = signal.getsignal(signal.SIGINT)
-    if not callable(handler):  # a shell's background jobs ignore SIGINT
-        raise KeyboardInterrupt
-    handler(signal.SIGINT, None)
 
 
 def _explain(error: BaseException) -> str:

@@ -38,6 +38,9 @@ Record: TypeAlias = Annotated[
     Path | None, Parameter(help="Write every message to this capture (.pcapng).")
 ]
 Headless: TypeAlias = Annotated[bool, Parameter(help="Open no window.", negative=())]
+VirtualCameraFlag: TypeAlias = Annotated[
+    bool, Parameter(help="Offer the received picture to other programs as a camera.", negative=())
+]
 
 
 def use_models(folder: Path | None) -> None:
