@@ -5,28 +5,23 @@ followed at a time, so a call that passes a proxy, and is therefore seen twice, 
 """
 
 import logging
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from websockets.exceptions import WebSocketException
-from websockets.frames import DATA_OPCODES, Frame, Opcode
-from websockets.streams import StreamReader
-
+from protocol.errors import ProtocolError
 from protocol.kinds import Kind
-from protocol.limits import MAX_MESSAGE_BYTES
 from protocol.pcap import MalformedError
 from protocol.record import Record
 from protocol.segments import Endpoint, Reassembly, Segment
+from protocol.unframing import REQUEST, RESPONSE, Unframer
 
 logger = logging.getLogger(__name__)
 
 MAX_STRANGERS = 1024  # connections that have not yet shown what they carry; the oldest is dropped
 MAX_STRANGER_BYTES = 64 << 10  # that one of them may hold behind a hole
 MAX_HELD_BYTES = 8 << 20  # above any TCP window of ours: a hole this old will not be filled
-MAX_HEAD_BYTES = 16 << 10  # of the HTTP request or response
 ABANDONED_S = 3.0  # three missed heartbeats: a newer stream may then take over
 
-_REQUEST, _RESPONSE = b"GET ", b"HTTP/1.1 101"
 _TLS_RECORDS = (b"\x16\x03", b"\x17\x03")
 _WHOLE_BINARY_FRAME = 0x82
 
@@ -48,54 +43,26 @@ _OBSTACLES = (ENCRYPTED, CLIPPED, NO_START, ONLY_TLS)
 
 
 class _Flow:
-    """One direction of a connection: an HTTP upgrade, then WebSocket frames."""
+    """One direction of a connection."""
 
     def __init__(self, first_sequence: int) -> None:
         self.reassembly = Reassembly(first_sequence)
-        self.from_client = False
+        self.unframer = Unframer()
         self.whole_at_s = 0.0  # when it last had no hole
         self.is_clipped = False
-        self.has_ended = False
-        self._reader = StreamReader()
-        self._parser = self._parse()
+        self._is_closed = False
+
+    @property
+    def has_ended(self) -> bool:
+        return self._is_closed or self.unframer.has_ended
 
     def messages(self, segment: Segment, time_s: float) -> Iterator[bytes]:
-        """Those that the segment completes. Raises MalformedError if this is no WebSocket."""
+        """Those that the segment completes. Raises ProtocolError if this is no WebSocket."""
         if not self.reassembly.held_bytes:
             self.whole_at_s = time_s
         self.is_clipped |= segment.clipped
-        self._reader.feed_data(self.reassembly.add(segment.sequence, segment.payload))
-        try:
-            while message := next(self._parser, None):
-                yield message
-        except (WebSocketException, ValueError):
-            raise MalformedError("a WebSocket frame is malformed", time_s) from None
-
-    def _parse(self) -> Generator[bytes | None, None, None]:
-        """Yields each message, and None whenever it needs more bytes."""
-        head = self._reader.buffer
-        while (end := head.find(b"\r\n\r\n")) < 0:
-            if len(head) > MAX_HEAD_BYTES or not _may_start_http(head):
-                raise ValueError
-            yield None
-        self.from_client = head.startswith(_REQUEST)
-        if b"websocket" not in (yield from self._reader.read_exact(end + 4)).lower():
-            raise ValueError
-        message = b""
-        while True:
-            frame = yield from Frame.parse(
-                self._reader.read_exact,
-                mask=self.from_client,
-                max_size=MAX_MESSAGE_BYTES - len(message) + 125,  # a ping may come between pieces
-            )
-            if frame.opcode is Opcode.TEXT or len(message) > MAX_MESSAGE_BYTES:
-                raise ValueError
-            self.has_ended |= frame.opcode is Opcode.CLOSE
-            if frame.opcode in DATA_OPCODES:
-                message += frame.data
-                if frame.fin and 0 < len(message) <= MAX_MESSAGE_BYTES:
-                    yield message
-                    message = b""
+        self._is_closed |= segment.closes
+        return self.unframer.feed(self.reassembly.add(segment.sequence, segment.payload))
 
 
 @dataclass(eq=False)
@@ -131,17 +98,16 @@ class Wiretap:
         try:
             for message in flow.messages(segment, time_s):
                 if connection is self._followed or self._adopt(connection, message, time_s):
-                    records.append(Record(time_s, message, flow.from_client))
+                    records.append(Record(time_s, message, flow.unframer.from_client))
             most = MAX_HELD_BYTES if connection is self._followed else MAX_STRANGER_BYTES
             if flow.reassembly.held_bytes > most:
                 self._note_hole(connection, flow)
                 connection.flows[segment.source] = None
-        except MalformedError as error:
+        except ProtocolError as error:
             connection.flows[segment.source] = None
             if connection is self._followed:
-                self._damage = self._damage or error
+                self._damage = self._damage or MalformedError(str(error), time_s)
         connection.heard_s = time_s
-        flow.has_ended |= segment.closes
         return records
 
     def finish(self) -> None:
@@ -168,7 +134,7 @@ class Wiretap:
                 return connection
             self._note_holes(self._connections.pop(ends))  # its ports are being used again
             connection = None
-        if not (segment.opens or segment.payload.startswith((_REQUEST, _RESPONSE))):
+        if not (segment.opens or segment.payload.startswith((REQUEST, RESPONSE))):
             if _is_whole_frames(segment.payload):
                 self._obstacles.add(NO_START)
             return None
@@ -227,10 +193,6 @@ class Wiretap:
             self._obstacles.add(CLIPPED)
         elif flow.reassembly.holds(_is_whole_frames):
             self._obstacles.add(NO_START)
-
-
-def _may_start_http(head: bytearray) -> bool:
-    return any(start.startswith(head[: len(start)]) for start in (_REQUEST, _RESPONSE))
 
 
 def _is_greeting(message: bytes) -> bool:

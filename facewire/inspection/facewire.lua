@@ -52,6 +52,13 @@ local CONTROLS = {
     bye = { "reason" },
 }
 
+-- The fixed headers of other messages: each field's name and its bytes.
+local HEADERS = {
+    avatar = { { "bytes_to_come", 3 } },
+    report = { { "count", 2 }, { "arrival_ms", 2 }, { "hold", 1 } },
+    voice = { { "time_ms", 2 }, { "codec", 1 } },
+}
+
 local fields = {}
 
 local function declare(name, make, ...)
@@ -83,6 +90,11 @@ end
 for kind, names in pairs(CONTROLS) do
     for _, name in ipairs(names) do
         declare(kind .. "." .. name, ProtoField.int32, name)
+    end
+end
+for kind, header in pairs(HEADERS) do
+    for _, field in ipairs(header) do
+        declare(kind .. "." .. field[1], ProtoField.uint32, field[1])
     end
 end
 facewire.fields = fields
@@ -168,6 +180,17 @@ local function dissect_control(tvb, tree, kind)
     return summary
 end
 
+local function dissect_header_and_body(tvb, tree, kind)
+    local at = 1
+    for _, field in ipairs(HEADERS[kind] or {}) do
+        local name, size = field[1], field[2]
+        if at + size > tvb:len() then return tree:add_proto_expert_info(malformed) end
+        tree:add(fields[kind .. "." .. name], tvb(at, size))
+        at = at + size
+    end
+    if at < tvb:len() then tree:add(fields.body, tvb(at)) end
+end
+
 -- Several messages may share a segment; each adds its own words to the line.
 local function announce(pinfo, summary)
     if tostring(pinfo.cols.protocol) ~= "facewire" then pinfo.cols.info:clear() end
@@ -189,8 +212,8 @@ function facewire.dissector(tvb, pinfo, root)
         summary = dissect_control(tvb, tree, kind)
     elseif number == PACKET or CONTROLS[kind] then
         tree:add_proto_expert_info(malformed)
-    elseif tvb:len() > 1 then
-        tree:add(fields.body, tvb(1))
+    else
+        dissect_header_and_body(tvb, tree, kind)
     end
     announce(pinfo, kind .. summary)
     return tvb:len()

@@ -80,9 +80,7 @@ class Player:
     def _follow_clock(self) -> None:
         if self._zero_s is not None:
             due_s = (time.monotonic() - self._zero_s) * self._speed
-            if (
-                due_s > self._tape.read_s + LEAD_S
-            ):  # decoding is behind: wait for it, as a seek does
+            if due_s > self._tape.read_s + LEAD_S:  # decoding is behind: wait, as a seek does
                 self._go_to(self._at_s)
             self._at_s = min(due_s, max(self._tape.read_s, self._at_s))
 

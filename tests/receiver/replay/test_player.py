@@ -1,0 +1,103 @@
+import contextlib
+import threading
+import time
+
+import pytest
+
+from receiver.replay import tape
+from receiver.replay.player import Player
+from receiver.replay.reel import Reel
+from receiver.window import Screen
+from tests.captures import stream, write_capture
+
+FPS = 10
+PATIENCE_S = 60
+
+
+class Viewer:
+    """Presses the screen's buttons, and reads the number of the frame on show."""
+
+    def __init__(self, screen):
+        self.screen = screen
+
+    def press(self, *keys):
+        for key in keys:
+            next(button for button in self.screen.buttons if button.key == key).press()
+
+    def waits_until(self, condition):
+        deadline_s = time.monotonic() + PATIENCE_S
+        while not condition():
+            assert time.monotonic() < deadline_s, self.screen.status
+            time.sleep(0.005)
+
+    def sees(self, number):
+        self.waits_until(lambda: self.number == number)
+
+    @property
+    def number(self):
+        return self.screen.shown.packet.levels[0] if self.screen.shown else None
+
+
+@contextlib.contextmanager
+def playing(path, paused=True):
+    viewer = Viewer(Screen("replay"))
+    thread = threading.Thread(target=Player(Reel(path), viewer.screen).run)
+    viewer.press(*["space", "home"] * paused)
+    thread.start()
+    try:
+        if paused:
+            viewer.waits_until(lambda: viewer.screen.marks == ("Paused",) and viewer.number == 0)
+        yield viewer
+    finally:
+        viewer.screen.closed.set()
+        thread.join()
+
+
+@pytest.fixture
+def capture(tmp_path):
+    return write_capture(tmp_path / "c", stream(20 * FPS + 1, FPS))
+
+
+def test_steps_go_one_frame_forward_and_back(capture):
+    with playing(capture) as viewer:
+        viewer.press(*["period"] * 7)
+        viewer.sees(7)
+        viewer.press("comma", "comma")
+        viewer.sees(5)
+
+
+def test_arrows_jump_five_seconds_and_the_bar_seeks(capture):
+    with playing(capture) as viewer:
+        viewer.press("right", "right", "right", "left")
+        viewer.sees(10 * FPS)
+        viewer.waits_until(lambda: viewer.screen.status.startswith("0:10.00 of 0:20.00"))
+        viewer.screen.on_seek(0.25)
+        viewer.sees(5 * FPS)
+
+
+def test_it_seeks_back_beyond_what_it_still_holds(capture, monkeypatch):
+    monkeypatch.setattr(tape, "KEPT_BYTES", 20 * tape.ITEM_BYTES)
+    with playing(capture) as viewer:
+        viewer.press("right", "right", "right")
+        viewer.sees(15 * FPS)
+        viewer.press("left", "left")
+        viewer.sees(5 * FPS)
+
+
+@pytest.mark.parametrize(("keys", "speed"), [((), 1), (("minus",), 0.5), (("plus",) * 9, 8)])
+def test_it_plays_no_faster_than_its_speed_and_stays_at_the_end(tmp_path, keys, speed):
+    with playing(write_capture(tmp_path / "c", stream(4, FPS))) as viewer:
+        began_s = time.monotonic()
+        viewer.press(*keys, "space")
+        viewer.waits_until(lambda: viewer.screen.marks == ("End",))
+        assert time.monotonic() - began_s >= 0.3 / speed
+        assert viewer.screen.status.endswith(f"speed {speed}")
+        assert viewer.number == 3
+
+
+def test_the_end_of_a_damaged_capture_says_so(tmp_path):
+    path = write_capture(tmp_path / "c", stream(3, FPS))
+    path.write_bytes(path.read_bytes()[:-5])
+    with playing(path, paused=False) as viewer:
+        viewer.waits_until(lambda: "damaged" in viewer.screen.banner)
+        assert viewer.number == 1
