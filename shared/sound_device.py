@@ -55,10 +55,10 @@ class SoundDevice:
             )
             self.latency_s = stream.latency
             stream.start()
-        except library.PortAudioError as error:
+        except library.PortAudioError:
             raise SetupError(
-                f"no {self._role} can be opened ({error.args[0]}); plug one in, make it the "
-                "system's default and allow its use"
+                f"no {self._role} can be opened; plug one in, make it the system's default and "
+                "allow its use"
             ) from None
         return stream
 

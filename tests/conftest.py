@@ -1,4 +1,4 @@
-"""Media for the tests, and a way to run the real program."""
+"""Media for the tests, a screen and a speaker, and a way to run the real program."""
 
 import itertools
 import os
@@ -12,6 +12,7 @@ from facewire.cli import THREAD_POOL_SIZES
 
 for variable in THREAD_POOL_SIZES:  # before NumPy loads, as in the program
     os.environ.setdefault(variable, "1")
+os.environ.pop("DISPLAY", None)  # windows open only on the `display` fixture
 
 ROOT = Path(__file__).parent.parent
 EXCERPT_FRAMES = 48  # two seconds
@@ -63,3 +64,42 @@ def facewire():
         )
 
     return run
+
+
+@pytest.fixture(scope="session")
+def display():
+    """An X server with OpenGL; give a process `env=os.environ | display.env`."""
+    from tests.desk import MissingError, virtual_display
+
+    check = "from receiver.window import check_display; check_display()"
+    try:
+        with virtual_display() as display:
+            _skip_unless_runs(check, display.env, "needs OpenGL 3.3")
+            yield display
+    except MissingError as error:
+        _do_without(str(error))
+
+
+@pytest.fixture(scope="session")
+def sound_env():
+    """Environment variables that give a process a speaker, and a microphone that hears it."""
+    from tests.desk import MissingError, virtual_sound
+
+    check = "import sounddevice; sounddevice.check_output_settings()"
+    try:
+        with virtual_sound() as env:
+            _skip_unless_runs(check, env, "needs PortAudio and ALSA's PulseAudio plug-in")
+            yield env
+    except MissingError as error:
+        _do_without(str(error))
+
+
+def _skip_unless_runs(program, env, reason):
+    done = subprocess.run([sys.executable, "-c", program], env=os.environ | env, check=False)
+    if done.returncode:
+        _do_without(reason)
+
+
+def _do_without(reason):
+    """.ci/run installs everything, so a skip there would hide a fault."""
+    (pytest.fail if os.environ.get("FACEWIRE_NO_SKIPS") else pytest.skip)(reason)
