@@ -15,6 +15,8 @@ from protocol.view import ViewPiece
 from receiver.fallback import FallbackDecoder
 from receiver.feedback import LipWatch
 from receiver.views import ViewAssembler
+from shared.avatar.costume import Costume
+from shared.avatar.model import Avatar
 from shared.moment import Moment
 from shared.scene import Scene
 
@@ -24,7 +26,9 @@ MAX_WAITING = MAX_BUNDLE * (len(Region) + 1)  # a piece of each region and some 
 class Decoder:
     """Decodes one stream. Give it every message, in the order sent."""
 
-    def __init__(self, feedback: bool = True) -> None:
+    def __init__(self, feedback: bool = True, avatar: Avatar | None = None) -> None:
+        """With `avatar`, the sender is shown as that, whatever they send."""
+        self.costume = Costume(avatar)
         self._feedback = feedback
         self._stream: _Stream | None = None
         self._watch: LipWatch | None = None
@@ -37,12 +41,16 @@ class Decoder:
         if kind is Kind.FORMAT:
             opening = Format.from_bytes(message)
             self._stream = _Stream((opening.width, opening.height))
+            self.costume.begin()
             return []
         if self._stream is None:
             raise ProtocolError("the stream's start is missing, so it cannot be decoded")
-        if kind is Kind.PERSON and self._feedback:
-            self._watch = LipWatch()
-        moments = self._stream.decode(kind, message)
+        if kind is Kind.AVATAR:
+            self.costume.receive(message)
+        if kind is Kind.PERSON:
+            self.costume.forget_speaker()
+            self._watch = LipWatch() if self._feedback else None
+        moments = [self.costume.dress(moment) for moment in self._stream.decode(kind, message)]
         if (watch := self._watch) is None:
             return moments
         if kind is Kind.CORRECTION:

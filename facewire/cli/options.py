@@ -17,6 +17,14 @@ def check_kbps(_type: object, kbps: float | None) -> None:
         raise ValueError(f"Give a rate from {MIN_KBPS} to {MAX_KBPS}.")
 
 
+def check_vmc(_type: object, address: str | None) -> None:
+    """A cyclopts validator for the address of a VTuber program."""
+    if address is not None:
+        from receiver.export.vmc import parse_address
+
+        parse_address(address)
+
+
 SourceSpec: TypeAlias = Annotated[str, Parameter(help="A video, a picture, camera[:N] or sample.")]
 Kbps: TypeAlias = Annotated[
     float | None,
@@ -36,6 +44,15 @@ OutVideo: TypeAlias = Annotated[
 ]
 Record: TypeAlias = Annotated[
     Path | None, Parameter(help="Write every message to this capture (.pcapng).")
+]
+AvatarFile: TypeAlias = Annotated[
+    Path | None, Parameter(help="Use this avatar (from `facewire avatar`), or `builtin`.")
+]
+VmcAddress: TypeAlias = Annotated[
+    str | None,
+    Parameter(
+        help="Stream head and expression to a VTuber program at HOST:PORT.", validator=check_vmc
+    ),
 ]
 Headless: TypeAlias = Annotated[bool, Parameter(help="Open no window.", negative=())]
 VirtualCameraFlag: TypeAlias = Annotated[

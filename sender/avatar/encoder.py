@@ -1,0 +1,134 @@
+"""Frames in, an avatar and its motion out. A frame's pixels go to the tracker and nowhere else.
+
+The packets do not carry the speaker's proportions either: they are those of the average face,
+making the same expression.
+"""
+
+import functools
+
+import numpy as np
+
+from protocol.enrolment import Format
+from protocol.lattice import GRAINS
+from protocol.packet import EYE_RATIO, FIELD_COUNT, FULL_CONFIDENCE, GAZE, POINTS, Packet, stamp
+from protocol.points import Floats
+from protocol.staging import STEP, ZERO, Staging
+from sender.avatar.delivery import Delivery
+from sender.budget import Budget
+from sender.coding.rounding import nearest_levels, round_state
+from sender.coding.wire import Wire
+from sender.tracking.choice import make_tracker
+from sender.tracking.face import Face, Tracker
+from shared.avatar.costume import Dressed
+from shared.avatar.expression import INNER_LOWER, INNER_UPPER, Neutral, Speaker
+from shared.avatar.likeness import Likeness
+from shared.avatar.model import Avatar
+from shared.frame import Frame
+from shared.moment import Moment
+
+MOTION_SHARE = 0.6  # of the budget, while the avatar is still on its way
+_GRAIN_MEMORY_S = 1.0
+_BIT_PRICE = 0.05  # in squared tolerances, at the usual grain
+
+
+class AvatarEncoder:
+    """Stands in for `sender.encoder.Encoder`."""
+
+    def __init__(
+        self, avatar: Avatar, budget: Budget | None = None, tracker: Tracker | None = None
+    ) -> None:
+        self.budget = budget or Budget()
+        self._tracker = tracker or make_tracker()
+        self._wire = Wire()
+        self._delivery = Delivery(avatar)
+        self._speaker = Speaker()
+        self._avatar = avatar
+        self._size: tuple[int, int] | None = None
+        self._last: tuple[float, Packet] | None = None
+        self._motion_bytes = 0
+        self._debt_s = 0.0
+
+    def encode(self, frame: Frame, refine: bool = True) -> list[bytes]:
+        """The messages that this frame makes due. Without `refine`, no sharper copy is begun."""
+        wire = self._wire
+        time_s = wire.begin(frame.time_s, self.budget)
+        if self._size is None:
+            self._size = (frame.picture.shape[1], frame.picture.shape[0])
+            wire.send(Format(*self._size).to_bytes())
+        player = Neutral.average(self._size)
+        self._delivery.carry_on(wire, refine)
+
+        face, grain = self._tracker.track(frame), self._grain()
+        lattice = wire.lattice(grain)
+        if face is None:
+            levels = lattice.prediction
+        else:
+            state = ZERO.copy()
+            state[:FIELD_COUNT] = self._anonymous(face, time_s, player)
+            if not grain:
+                levels = nearest_levels(state)
+            else:
+                price = np.inf if wire.is_starved else _BIT_PRICE * (GRAINS[grain] / 8) ** 2
+                levels = round_state(state, _curvature(player), lattice, price)
+        packet = Packet(
+            stamp(time_s), face is not None, FULL_CONFIDENCE, tuple(levels[:FIELD_COUNT].tolist())
+        )
+        wire.end(packet, Staging(), grain)
+        self._last = (time_s, packet)
+        return wire.take()
+
+    def moment(self) -> Moment | None:
+        """The last frame as the far end will see it, once it has the sharpest copy."""
+        if self._last is None or self._size is None:
+            return None
+        time_s, packet = self._last
+        return Dressed(
+            time_s=time_s,
+            packet=packet,
+            size=self._size,
+            state=packet.values,
+            room={},
+            figure=None,
+            likeness=self._likeness,
+            neutral=Neutral.average(self._size),
+            presence=packet.found,
+        )
+
+    def flush(self) -> list[bytes]:
+        """The frames that are waiting for a bundle to fill."""
+        self._wire.close_bundle()
+        return self._wire.take()
+
+    def receive(self, _message: bytes) -> list[bytes]:
+        """Nothing: the far end cannot ask about a face that it has not been shown."""
+        return []
+
+    @functools.cached_property
+    def _likeness(self) -> Likeness:
+        return Likeness(self._avatar)
+
+    def _anonymous(self, face: Face, time_s: float, player: Neutral) -> Floats:
+        packet = face.packet(time_s)
+        return player.values(self._speaker.learn(packet, time_s).expression(packet.values))
+
+    def _grain(self) -> int:
+        """Coarser for as long as motion spends more than its share."""
+        if self.budget.kbps is None:
+            return 0
+        wire = self._wire
+        share = 0.95 if self._delivery.is_done else MOTION_SHARE
+        spent_s = (wire.motion_bytes - self._motion_bytes) / (share * self.budget.bytes_per_s)
+        self._motion_bytes = wire.motion_bytes
+        self._debt_s = float(np.clip(self._debt_s + spent_s - wire.elapsed_s, 0, _GRAIN_MEMORY_S))
+        return 1 + round(self._debt_s / _GRAIN_MEMORY_S * (len(GRAINS) - 2))
+
+
+def _curvature(player: Neutral) -> Floats:
+    """How much each error shows, from the tolerance for it. The gap between the lips shows most."""
+    pixel = 0.012 * 2 ** player.place[2]
+    tolerance = STEP.copy()
+    tolerance[:6] = 0.7, 0.7, 0.5, pixel, pixel, 0.02
+    tolerance[POINTS], tolerance[GAZE], tolerance[EYE_RATIO] = 0.025, 0.04, 0.03
+    gap = np.zeros(len(STEP))
+    gap[POINTS].reshape(-1, 2)[[INNER_UPPER, INNER_LOWER], 1] = np.array([-1, 1]) / 0.01
+    return np.diag(tolerance**-2.0) + np.outer(gap, gap)

@@ -1,0 +1,1 @@
+"""Avatars: a picture with a fitted wireframe, and how any speaker's packets move it."""

@@ -1,0 +1,155 @@
+"""The avatar file: a signature, a version, one msgpack map and a checksum. See docs/avatars.md.
+
+The same bytes come from peers, so every size and number is checked before it is used.
+"""
+
+import os
+import struct
+import zlib
+from pathlib import Path
+from typing import Any
+
+import cv2
+import msgpack
+import numpy as np
+from numpy.typing import NDArray
+
+from protocol.errors import AvatarError
+from protocol.points import Floats
+from shared.avatar.builtin import builtin_avatar
+from shared.avatar.expression import STATE_SIZE
+from shared.avatar.model import PROFILE_HEIGHTS, Avatar, Example, Profile
+from shared.avatar.muscles import MUSCLE_NAMES
+from shared.avatar.nodes import NODE_NAMES
+from shared.avatar.plausibility import check_nodes
+
+BUILTIN = "builtin"  # in place of a file's name
+SIGNATURE = b"FWAV"
+VERSION = 1  # changes only when an older release could not use the file; new keys need none
+MAX_FILE_BYTES = 1 << 20
+MAX_PICTURE_SIDE_PX = 1536
+MAX_EXAMPLES = 64
+MAX_FACING_DEG = 60
+BEST_QUALITY = 90
+
+_MATTE_SIDE_SHARE = 0.5  # a matte is soft, so it needs fewer pixels than the picture
+_PIXEL_STEP = 1 / 8
+_FINE_STEP = 1 / 1024
+_ANGLE_STEP = 1 / 64
+_WEBP_HEADER = struct.Struct("<4s4x8s7x3sHH")  # of the simple lossy kind, the only one allowed
+
+
+def load_avatar(path: str | os.PathLike[str]) -> Avatar:
+    """Read an avatar file, or take the built-in avatar for `builtin`. Raises AvatarError."""
+    path = Path(path)
+    if str(path) == BUILTIN and not path.is_file():
+        return builtin_avatar()
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise AvatarError(
+            f"cannot read {path} ({error.strerror}); give a file made by `facewire avatar`, "
+            f"or `{BUILTIN}`"
+        ) from None
+    return from_bytes(data, str(path))
+
+
+def to_bytes(avatar: Avatar, quality: int = BEST_QUALITY) -> bytes:
+    """`quality` is WebP's, from 1 to 100."""
+    matte_size = [max(round(side * _MATTE_SIDE_SHARE), 8) for side in avatar.size]
+    matte = cv2.resize(avatar.matte, matte_size, interpolation=cv2.INTER_AREA)
+    fields: dict[str, Any] = {
+        "picture": _webp(avatar.picture, quality),
+        "matte": _webp(np.dstack([matte] * 3), quality),
+        "nodes": _levels(avatar.nodes, _PIXEL_STEP),
+        "facing": _levels(np.array(avatar.facing), _ANGLE_STEP),
+        "gaze": _levels(avatar.gaze, _FINE_STEP),
+    }
+    if avatar.profile:
+        fields["depths"] = _levels(avatar.profile.depths, _FINE_STEP)
+        fields["side"] = _webp(avatar.profile.picture, quality)
+    if avatar.examples:
+        rows = [np.append(example.state, example.activations) for example in avatar.examples]
+        fields["examples"] = [_levels(row, _FINE_STEP) for row in rows]
+    data: bytes = SIGNATURE + bytes([VERSION]) + msgpack.packb(fields)
+    return data + zlib.crc32(data).to_bytes(4)
+
+
+def from_bytes(data: bytes, name: str) -> Avatar:
+    """Raises AvatarError, which calls the data by `name`."""
+    if not data.startswith(SIGNATURE) or len(data) == len(SIGNATURE):
+        raise AvatarError(f"{name} is not an avatar; make one with `facewire avatar PICTURE OUT`")
+    if (version := data[len(SIGNATURE)]) != VERSION:
+        raise AvatarError(
+            f"{name} is an avatar of version {version}, and this release reads version {VERSION}; "
+            "update facewire"
+        )
+    try:
+        if len(data) > MAX_FILE_BYTES:
+            raise ValueError(f"it is over {MAX_FILE_BYTES} bytes")
+        if zlib.crc32(data[:-4]).to_bytes(4) != data[-4:]:
+            raise ValueError("its checksum is wrong")
+        return _parse(msgpack.unpackb(data[len(SIGNATURE) + 1 : -4]))
+    except (ValueError, msgpack.UnpackException) as error:
+        raise AvatarError(f"{name} is damaged ({str(error)[:80]}); make it again") from None
+
+
+def _parse(fields: object) -> Avatar:
+    if not isinstance(fields, dict):
+        raise ValueError("it holds no map")
+    picture = _picture(fields.get("picture"), "picture")
+    nodes = _numbers(fields.get("nodes"), "nodes", 2 * len(NODE_NAMES), _PIXEL_STEP, 4096)
+    check_nodes(nodes.reshape(-1, 2), picture.shape[1::-1])
+    yaw, pitch = _numbers(fields.get("facing"), "facing", 2, _ANGLE_STEP, MAX_FACING_DEG).tolist()
+    profile = None
+    if "depths" in fields:
+        depths = _numbers(fields["depths"], "depths", len(PROFILE_HEIGHTS), _FINE_STEP, 2)
+        profile = Profile(depths, _picture(fields.get("side"), "side"))
+    rows = fields.get("examples", [])
+    if not isinstance(rows, list) or len(rows) > MAX_EXAMPLES:
+        raise ValueError(f"examples is not a list of up to {MAX_EXAMPLES}")
+    rows = [
+        _numbers(row, "examples", STATE_SIZE + len(MUSCLE_NAMES), _FINE_STEP, 2) for row in rows
+    ]
+    return Avatar(
+        picture=picture,
+        matte=np.ascontiguousarray(_picture(fields.get("matte"), "matte")[..., 1]),
+        nodes=nodes.reshape(-1, 2),
+        facing=(yaw, pitch),
+        gaze=_numbers(fields.get("gaze"), "gaze", 4, _FINE_STEP, 0.5).reshape(2, 2),
+        profile=profile,
+        examples=tuple(Example(row[:STATE_SIZE], row[STATE_SIZE:]) for row in rows),
+    )
+
+
+def _levels(values: Floats, step: float) -> bytes:
+    return bytes(np.clip(np.rint(values / step), -32768, 32767).astype(">i2").tobytes())
+
+
+def _numbers(data: object, key: str, count: int, step: float, most: float) -> Floats:
+    if not isinstance(data, bytes) or len(data) != 2 * count:
+        raise ValueError(f"{key} is not {count} numbers")
+    values = np.frombuffer(data, ">i2") * step
+    if np.abs(values).max() > most:
+        raise ValueError(f"{key} is out of range")
+    return values
+
+
+def _webp(picture: NDArray[Any], quality: int) -> bytes:
+    _, data = cv2.imencode(".webp", picture[..., ::-1], [cv2.IMWRITE_WEBP_QUALITY, quality])
+    return data.tobytes()
+
+
+def _picture(data: object, key: str) -> NDArray[np.uint8]:
+    if not isinstance(data, bytes) or len(data) < _WEBP_HEADER.size:
+        raise ValueError(f"{key} is missing")
+    *marks, width, height = _WEBP_HEADER.unpack_from(data)
+    if marks != [b"RIFF", b"WEBPVP8 ", b"\x9d\x01\x2a"]:
+        raise ValueError(f"{key} is not a lossy WebP")
+    if not 8 <= min(width, height) <= max(width, height) <= MAX_PICTURE_SIDE_PX:
+        raise ValueError(f"{key} is not 8 to {MAX_PICTURE_SIDE_PX} pixels a side")
+    picture = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_COLOR_RGB)
+    if picture is None:
+        raise ValueError(f"{key} cannot be decoded")
+    return np.asarray(picture, np.uint8)
