@@ -1,22 +1,25 @@
 """Turned and scaled cut-outs, so that work follows the face's size and not the picture's."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from typing import Self, cast
 
 import cv2
 import numpy as np
+from cv2.typing import MatLike
 from numpy.typing import NDArray
 
 from protocol.points import Floats, ImagePoints
 from shared.frame import Picture
 
 # Bilinear sampling skips source pixels beyond this step, which turns noise into shake.
-ALIASING_STEP_PX = 1.6
+ALIASING_STEP_PX = 2.0
+SMOOTH_STEP_PX = 1.7  # halving a picture for a step below this would blur it
 # Camera noise would drown anything that needs more gain than this.
 MAX_GAIN = 12.0
 WELL_LIT = 0.75  # of white: how bright the brightest parts of a face are in ordinary light
+
+_BILINEAR = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,18 @@ class Crop:
     angle: float  # radians, clockwise
     size: tuple[int, int]  # width, height in pixels of the crop
     mirrored: bool = False
+    _matrix: Floats = field(init=False, repr=False)  # (2, 3), from the crop to the picture
+
+    def __post_init__(self) -> None:
+        cos, sin = self.step * math.cos(self.angle), self.step * math.sin(self.angle)
+        across = -1 if self.mirrored else 1
+        mid_x, mid_y = across * (self.size[0] - 1) / 2, (self.size[1] - 1) / 2
+        x, y = self.centre.tolist()
+        rows = (
+            (across * cos, -sin, x - cos * mid_x + sin * mid_y),
+            (across * sin, cos, y - sin * mid_x - cos * mid_y),
+        )
+        object.__setattr__(self, "_matrix", np.array(rows))
 
     @classmethod
     def along(cls, start: Floats, end: Floats, length_px: float, size: tuple[int, int]) -> Self:
@@ -42,20 +57,6 @@ class Crop:
         height, width = picture.shape[:2]
         return cls(np.array([width - 1, height - 1]) / 2, 1, 0, (width, height))
 
-    @cached_property
-    def _matrix(self) -> Floats:
-        """(2, 3), from the crop to the picture."""
-        cos, sin = self.step * math.cos(self.angle), self.step * math.sin(self.angle)
-        across = -1 if self.mirrored else 1
-        mid_x, mid_y = across * (self.size[0] - 1) / 2, (self.size[1] - 1) / 2
-        x, y = self.centre.tolist()
-        return np.array(
-            [
-                [across * cos, -sin, x - cos * mid_x + sin * mid_y],
-                [across * sin, cos, y - sin * mid_x - cos * mid_y],
-            ]
-        )
-
     def to_picture(self, points: Floats) -> ImagePoints:
         return points @ self._matrix[:, :2].T + self._matrix[:, 2]
 
@@ -69,11 +70,25 @@ class Crop:
         if oversampled:
             matrix = matrix @ [[0.5, 0, -0.25], [0, 0.5, -0.25], [0, 0, 1]]
             size = (2 * size[0], 2 * size[1])
-        flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-        pixels = cv2.warpAffine(picture, matrix, size, flags=flags, borderMode=border)
+        pixels = cv2.warpAffine(picture, matrix, size, flags=_BILINEAR, borderMode=border)
         if oversampled:
             pixels = cv2.resize(pixels, self.size, interpolation=cv2.INTER_AREA)
         return cast(Picture, pixels)
+
+    def cut_grey(self, picture: Picture) -> MatLike:
+        """The crop's brightness, to which every pixel under it contributes."""
+        height, width = picture.shape[:2]
+        x, y = self.centre.tolist()
+        reach = self.step * max(self.size) / 2 * (1 + min(abs(math.sin(self.angle)), 0.42)) + 4
+        left, top = min(max(int(x - reach), 0), width - 1), min(max(int(y - reach), 0), height - 1)
+        area = picture[top : max(int(y + reach), top + 1), left : max(int(x + reach), left + 1)]
+        grey, shrunk = cv2.cvtColor(area, cv2.COLOR_RGB2GRAY), 1
+        while self.step / shrunk > SMOOTH_STEP_PX:
+            grey, shrunk = cv2.pyrDown(grey), 2 * shrunk
+        matrix = (self._matrix - ((0, 0, left), (0, 0, top))) / shrunk
+        return cv2.warpAffine(
+            grey, matrix, self.size, flags=_BILINEAR, borderMode=cv2.BORDER_REPLICATE
+        )
 
 
 def brightened(pixels: Picture) -> NDArray[np.float32]:

@@ -25,8 +25,8 @@ OPEN_READING = 0.28
 @dataclass(frozen=True, eq=False)
 class Eye:
     iris: ImagePoints  # (2,)
-    radius: float  # pixels, of the iris
     lids: ImagePoints  # (2, 2): the middle of the upper lid, then of the lower
+    outline: ImagePoints | None = None  # of the lids, if a template was fitted
 
 
 class EyeNetwork:
@@ -50,5 +50,4 @@ class EyeNetwork:
             reading, OPEN_READING * (reading - SHUT_READING) / (OPEN_READING - SHUT_READING)
         )
         lids[0] = lids[1] + (lids[0] - lids[1]) * max(ratio, 0) / reading
-        radius = float(np.linalg.norm(iris[1:] - iris[0], axis=1).mean())
-        return Eye(iris[0], radius, lids)
+        return Eye(iris[0], lids)

@@ -31,8 +31,12 @@ WAVENUMBER = math.pi / 2
 SIGMA = math.pi
 RADIUS = 5  # pixels: two and a half deviations of the kernel's envelope
 TAPS = (2 * RADIUS + 1) ** 2
-# Coefficients this small, in shares of the face's mean brightness, are camera noise.
-NOISE_AMPLITUDE = 0.004
+# Coefficients are in shares of the face's mean brightness. A good camera's noise is this large.
+LEAST_NOISE = 0.0004
+FAINT = 7.0  # times the noise: a jet no larger than this says little
+# The finest kernels tell a lip from its neighbour, but are the noisiest. So the less the coarser
+# ones saw a point move, below this, the less the finest may move it.
+STIRRING_PX = 0.5
 
 _ANGLES = np.arange(ORIENTATIONS) * math.pi / ORIENTATIONS
 WAVES = WAVENUMBER * np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
@@ -59,6 +63,7 @@ class Match:
     places: Floats  # (n, 2), canvas pixels
     similarity: Floats  # (n,): 1 for the same jet, about 0 for an unrelated one
     sharpness: Floats  # (n, 2), 0 to 1: how well the texture pins a place across and down
+    residue: Floats  # (n,): the deviation of the finest coefficients that motion does not explain
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,13 +74,11 @@ class Canvas:
     pyramid: NDArray[np.float32]  # (LEVELS, CANVAS_PX, CANVAS_PX); each level from the top left
 
     @classmethod
-    def of(cls, picture: Picture, pose: Pose) -> Self:
-        centre = project(CANVAS_CENTRE, pose)[0]
+    def of(cls, picture: Picture, pose: Pose, shift: Floats | float = 0.0) -> Self:
+        """The face with this pose, `shift` pixels further on."""
+        centre = project(CANVAS_CENTRE, pose)[0] + shift
         crop = Crop(centre, pose.scale / SPAN_PX, math.radians(pose.roll), (CANVAS_PX, CANVAS_PX))
-        return cls.from_grey(cv2.cvtColor(crop.cut(picture), cv2.COLOR_RGB2GRAY), crop)
-
-    @classmethod
-    def from_grey(cls, grey: cv2.typing.MatLike, crop: Crop) -> Self:
+        grey = crop.cut_grey(picture)
         middle = slice(CANVAS_PX // 4, -CANVAS_PX // 4)
         pyramid = np.zeros((LEVELS, CANVAS_PX, CANVAS_PX), np.float32)
         np.multiply(grey, np.float32(1 / (cv2.mean(grey[middle, middle])[0] + 1)), out=pyramid[0])
@@ -90,12 +93,12 @@ class Canvas:
         _fill_jets(self.pyramid, KERNELS, np.ascontiguousarray(places, float), jets)
         return jets
 
-    def find(self, jets: Jets, guesses: Floats, coarsest: int = LEVELS - 1) -> Match:
+    def find(self, jets: Jets, guesses: Floats, noise: float, coarsest: int = LEVELS - 1) -> Match:
         """Look for each jet near its guess, from the level `coarsest` down to the finest."""
-        places = np.array(guesses, float, order="C")
-        similarity, sharpness = np.empty(len(jets)), np.empty((len(jets), 2))
-        _search(self.pyramid, KERNELS, WAVES, jets, coarsest, places, similarity, sharpness)
-        return Match(places, similarity, sharpness)
+        found = np.empty((len(jets), 6))
+        found[:, :2] = guesses
+        _search(self.pyramid, KERNELS, WAVES, jets, FAINT * noise, coarsest, found)
+        return Match(found[:, :2], found[:, 2], found[:, 3:5], found[:, 5])
 
 
 @kernel
@@ -136,10 +139,10 @@ def _fill_jets(pyramid: Floats, kernels: Floats, places: Floats, jets: Floats) -
 
 @kernel
 def _displacement(
-    wanted: Floats, found: Floats, waves: Floats
+    wanted: Floats, found: Floats, waves: Floats, faint: float
 ) -> tuple[float, float, float, float]:
     """The shift that best explains the phase differences, and its sharpness on each axis."""
-    floor = (NOISE_AMPLITUDE * WAVENUMBER) ** 2
+    floor = (faint * WAVENUMBER) ** 2
     xx = yy = xy = along_x = along_y = 0.0
     for turn in range(ORIENTATIONS):
         a, b, c, d = wanted[2 * turn], wanted[2 * turn + 1], found[2 * turn], found[2 * turn + 1]
@@ -163,27 +166,33 @@ def _search(
     kernels: Floats,
     waves: Floats,
     jets: Floats,
+    faint: float,
     coarsest: int,
-    places: Floats,
-    similarity: Floats,
-    sharpness: Floats,
+    matches: Floats,
 ) -> None:
+    """Each row of `matches` comes with a guess, and leaves with the fields of a `Match`."""
     patch, found = np.empty(TAPS, np.float32), np.empty(2 * ORIENTATIONS, np.float32)
     for point in range(len(jets)):
-        x, y = places[point, 0], places[point, 1]
-        # Skin has less fine detail than the kernels expect, so a step falls short: repeat the last.
-        for stage in range(coarsest, -2, -1):
-            level = max(stage, 0)
-            _convolve(pyramid, kernels, level, x, y, patch, found)
-            dx, dy, across, down = _displacement(jets[point, level], found, waves)
-            x, y = x + dx * (1 << level), y + dy * (1 << level)
-            sharpness[point, 0], sharpness[point, 1] = across, down
-        places[point, 0], places[point, 1] = x, y
-        common = ours = theirs = NOISE_AMPLITUDE**2
+        match = matches[point]
+        guess_x, guess_y = match[0], match[1]
+        # Skin has less fine detail than the kernels expect, so a step falls short: take two.
+        for stage in range(2 * coarsest, -1, -1):
+            level = stage // 2
+            _convolve(pyramid, kernels, level, match[0], match[1], patch, found)
+            dx, dy, match[3], match[4] = _displacement(jets[point, level], found, waves, faint)
+            if not level:
+                moved = math.hypot(match[0] - guess_x, match[1] - guess_y)
+                caution = max(STIRRING_PX / (moved + 0.05), 1.0)
+                dx, dy, _, _ = _displacement(jets[point, level], found, waves, caution * faint)
+            match[0] += dx * (1 << level)
+            match[1] += dy * (1 << level)
+        common = ours = theirs = 2 * faint**2
         for level in range(LEVELS - 1):
-            _convolve(pyramid, kernels, level, x, y, patch, found)
+            _convolve(pyramid, kernels, level, match[0], match[1], patch, found)
             for part in range(2 * ORIENTATIONS):
                 common += found[part] * jets[point, level, part]
                 ours += found[part] ** 2
                 theirs += jets[point, level, part] ** 2
-        similarity[point] = common / math.sqrt(ours * theirs)
+            if not level:
+                match[5] = math.sqrt(max(ours + theirs - 2 * common, 0.0) / (4 * ORIENTATIONS))
+        match[2] = common / math.sqrt(ours * theirs)

@@ -5,33 +5,36 @@ grows as it moves and changes, and a fresh measurement, from whatever source, co
 """
 
 import math
-from dataclasses import replace
 
-import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from protocol.jit import kernel
 from protocol.packet import Pose
 from protocol.points import Floats, ImagePoints
-from sender.tracking.gabor import SPAN_PX, Canvas, Jets, Match
+from sender.tracking.gabor import LEAST_NOISE, SPAN_PX, Canvas, Jets, Match
 from sender.tracking.head import RIGID, SHAPE_NAMES, head_pose
 from shared.frame import Picture
 
 # Jets on the outline would cling to the room, so those landmarks only move with the head.
-TEXTURED = np.flatnonzero(
-    [not name.startswith(("temple", "ear", "jaw", "forehead_")) for name in SHAPE_NAMES]
-)
-_MOBILE = ~np.isin(TEXTURED, RIGID)
-_HEAD_WEIGHT = np.where(_MOBILE, 0.1, 1.0)[:, None]  # how much each says about the head's motion
+TEXTURED = np.array([not n.startswith(("temple", "ear", "jaw", "forehead_")) for n in SHAPE_NAMES])
+_MOBILE = TEXTURED & ~np.isin(range(len(SHAPE_NAMES)), RIGID)
+_SAY = np.where(_MOBILE, 0.1, 1.0) * TEXTURED  # how much each says about the head's motion
 
 SIMILAR, DISSIMILAR = 0.85, 0.4  # jets: trusted in full, and not at all
 OUTLIER_SPANS = 0.008  # a landmark that strays this far from the head's motion counts half
 TURN_DAMPING = 0.004  # a face is shallow, so a turn is believed only if many landmarks show it
 
+# Per frame. Motion and changes of expression only ever add to what a match leaves over.
+NOISE_RISES, NOISE_FALLS = 0.02, 0.2
+_QUIET_RANK = int(TEXTURED.sum()) // 4
+SHAKE_PER_NOISE = 2.0  # eye spans of a landmark's motion that noise can explain
+
 # What makes a carried landmark less certain: eye spans of error per ...
 DRIFT_PER_EXPRESSION = 0.5  # eye span moved on the face
 DRIFT_PER_HEAD_MOTION = 0.08  # eye span moved with the head
-DRIFT_PER_CHANGE = 0.04  # unit of similarity lost
+# unit of similarity lost; most for lips that part, since both start from one jet
+DRIFT_PER_CHANGE = np.where(np.char.startswith(SHAPE_NAMES, "lip_inner"), 0.15, 0.04) * TEXTURED
 DRIFT_AT_REST = 0.0003  # frame
 
 
@@ -41,51 +44,50 @@ class FaceGraph:
         self.variance = np.full(len(seen), deviation**2)  # square eye spans
         self.pose: Pose = head_pose(seen)
         self.canvas = Canvas.of(picture, self.pose)
+        self.jets: Jets = self.canvas.jets(self.places())  # as the last frame ended
         self.similarity = 1.0  # of the typical jet to the last frame's
-        self._jets = self.jets()
+        self.noise = LEAST_NOISE  # of a coefficient, learnt from what the matches leave over
+        self._frames = 0
 
-    def jets(self) -> Jets:
-        """The jets at the textured landmarks, as they now lie."""
-        return self.canvas.jets(self.places())
+    @property
+    def graininess(self) -> float:
+        """The picture's noise over a good camera's."""
+        return self.noise / LEAST_NOISE
 
     def places(self) -> Floats:
-        """The textured landmarks in canvas pixels."""
-        return self.canvas.crop.from_picture(self.seen[TEXTURED, :2])
+        """The landmarks in canvas pixels."""
+        return self.canvas.crop.from_picture(self.seen[:, :2])
 
-    def advance(self, picture: Picture, shift: Floats) -> None:
+    def look(self, picture: Picture, shift: Floats) -> None:
         """Go on to the next picture, in which the head is expected `shift` pixels further."""
         self.seen[:, :2] += shift
-        pose = self.pose
-        ahead = replace(pose, x=pose.x + shift[0], y=pose.y + shift[1])
-        self.canvas = Canvas.of(picture, ahead)
-        match = self.canvas.find(self._jets, self.places())
-        self.similarity = float(np.sort(match.similarity)[len(TEXTURED) // 2])
-        trust = np.interp(match.similarity, (DISSIMILAR, SIMILAR), (0, 1))
-        with_head, on_face = self.pull(match, trust)
-        self.variance += DRIFT_AT_REST**2 + DRIFT_PER_HEAD_MOTION**2 * (with_head**2).sum(1)
-        self.variance[TEXTURED] += (
-            DRIFT_PER_EXPRESSION**2 * (on_face**2).sum(1)
-            + (DRIFT_PER_CHANGE * (1 - match.similarity)) ** 2
-        )
+        self.canvas = Canvas.of(picture, self.pose, shift)
 
-    def pull(self, match: Match, trust: Floats, share: float = 1.0) -> tuple[Floats, Floats]:
-        """Move `share` of the way to a match: the head as one, then each mobile landmark.
+    def follow(self) -> None:
+        """Move the landmarks to where the last frame's jets have gone."""
+        match = self.canvas.find(self.jets, self.places(), self.noise)
+        self._frames += 1
+        residue = max(sorted(match.residue[TEXTURED].tolist())[_QUIET_RANK], LEAST_NOISE)
+        rate = max(NOISE_RISES if residue > self.noise else NOISE_FALLS, 1 / self._frames)
+        self.noise *= (residue / self.noise) ** rate
+        similarities = sorted(match.similarity[TEXTURED].tolist())
+        self.similarity = similarities[len(similarities) // 2]
+        trust = (match.similarity - DISSIMILAR) / (SIMILAR - DISSIMILAR)
+        drift = self.pull(match, np.minimum(np.maximum(trust, 0), 1), 1.0)
+        change = DRIFT_PER_CHANGE * (1 - match.similarity)
+        self.variance += DRIFT_AT_REST**2 + drift + change**2
 
-        Returns those two motions in eye spans, (41, 3) and (textured, 2).
+    def pull(self, match: Match, trust: Floats, head_share: float) -> Floats:
+        """Move the head as one, by a share of the way to a match; then each mobile landmark.
+
+        Returns the variance that so much motion adds to each landmark.
         """
-        crop, span = self.canvas.crop, self.pose.scale
-        cos, sin = math.cos(crop.angle), math.sin(crop.angle)
-        to_picture = np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
-        upright = (self.seen - self.seen[TEXTURED].sum(0) / len(TEXTURED)) @ to_picture.T / span
+        crop = self.canvas.crop
         wanted = (match.places - self.places()) / SPAN_PX
-        weights = trust[:, None] * match.sharpness
-        change, shift = _head_motion(upright[TEXTURED], wanted, weights * _HEAD_WEIGHT)
-        with_head = share * (upright @ change.T + shift)
-        on_face = (share * wanted - with_head[TEXTURED, :2]) * np.sqrt(weights) * _MOBILE[:, None]
-        motion = with_head.copy()
-        motion[TEXTURED, :2] += on_face
-        self.seen += motion @ to_picture * span
-        return with_head, on_face
+        drift = np.empty(len(wanted))
+        frame = (crop.angle, crop.step * SPAN_PX, SHAKE_PER_NOISE * self.noise)
+        _pull(self.seen, frame, wanted, trust, match.sharpness, head_share, _SAY, _MOBILE, drift)
+        return drift
 
     def correct(
         self, which: NDArray[np.intp] | slice, measured: ImagePoints, deviation: float | Floats
@@ -100,23 +102,82 @@ class FaceGraph:
     def settle(self) -> None:
         """End the frame: the landmarks as they now lie are what the next one looks for."""
         self.pose = head_pose(self.seen)
-        self._jets = self.jets()
+        self.jets = self.canvas.jets(self.places())
 
 
-def _head_motion(points: Floats, moves: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """The turn and zoom, (3, 3) less the identity, and the shift that best explain (n, 2) moves."""
-    x, y, z = points.T
-    # Columns: shift across, shift down, zoom, then turns about x, y and z.
-    slopes: Floats = np.zeros((len(points), 2, 6))
-    slopes[:, 0, 0] = slopes[:, 1, 1] = 1
-    slopes[:, :, 2] = points[:, :2]
-    slopes[:, 1, 3], slopes[:, 0, 4], slopes[:, 0, 5], slopes[:, 1, 5] = -z, z, -y, x
-    slopes, moves, weights = slopes.reshape(-1, 6), moves.ravel(), weights.ravel()
-    damping = np.diag([1e-6, 1e-6] + [TURN_DAMPING] * 4)
-    agreed = weights
-    for leniency in (4, 2, 1, 1):
-        weighted = slopes.T * agreed
-        motion = np.linalg.solve(weighted @ slopes + damping, weighted @ moves)
-        agreed = weights / (1 + ((moves - slopes @ motion) / (leniency * OUTLIER_SPANS)) ** 2)
-    change = (1 + motion[2]) * cv2.Rodrigues(motion[3:])[0] - np.eye(3)
-    return change, np.array([motion[0], motion[1], 0])
+@kernel
+def _pull(
+    seen: Floats,
+    frame: tuple[float, float, float],
+    wanted: Floats,
+    trust: Floats,
+    sharpness: Floats,
+    head_share: float,
+    say: Floats,
+    mobile: NDArray[np.bool_],
+    drift: Floats,
+) -> None:
+    """`wanted` is in eye spans along the canvas's axes, whose angle and span are in `frame`."""
+    angle, span, shake = frame
+    count, cos, sin = len(seen), math.cos(angle), math.sin(angle)
+    centre, total = np.zeros(3), 0.0
+    for point in range(count):
+        total += say[point]
+        for axis in range(3):
+            centre[axis] += say[point] * seen[point, axis]
+    # How each landmark moves along x, y and z with: two shifts, a zoom, and turns about x, y, z.
+    slopes, weights = np.zeros((count, 3, 6)), np.zeros((count, 2))
+    for point in range(count):
+        across, down = seen[point, 0] - centre[0] / total, seen[point, 1] - centre[1] / total
+        x, y = (cos * across + sin * down) / span, (cos * down - sin * across) / span
+        z = (seen[point, 2] - centre[2] / total) / span
+        slope = slopes[point]
+        slope[0, 0], slope[0, 2], slope[0, 4], slope[0, 5] = 1, x, z, -y
+        slope[1, 1], slope[1, 2], slope[1, 3], slope[1, 5] = 1, y, -z, x
+        slope[2, 2], slope[2, 3], slope[2, 4] = z, y, -x
+        for axis in range(2):
+            weights[point, axis] = say[point] * trust[point] * sharpness[point, axis]
+    motion, move = _head_motion(slopes, wanted, weights), np.zeros(3)
+    for point in range(count):
+        drift[point] = 0
+        for axis in range(3):
+            move[axis] = 0
+            for part in range(6):
+                move[axis] += head_share * slopes[point, axis, part] * motion[part]
+            drift[point] += (DRIFT_PER_HEAD_MOTION * move[axis]) ** 2
+            if axis < 2 and mobile[point]:
+                share = trust[point] * math.sqrt(max(sharpness[point, axis], 0.0))
+                own = (wanted[point, axis] - move[axis]) * share
+                move[axis] += own
+                drift[point] += (DRIFT_PER_EXPRESSION * max(abs(own) - shake, 0.0)) ** 2
+        seen[point, 0] += span * (cos * move[0] - sin * move[1])
+        seen[point, 1] += span * (sin * move[0] + cos * move[1])
+        seen[point, 2] += span * move[2]
+
+
+@kernel
+def _head_motion(slopes: Floats, wanted: Floats, weights: Floats) -> Floats:
+    """The six motions that best explain `wanted`, by least squares that disregard strays."""
+    motion = np.zeros(6)
+    for leniency in (1e3, 4.0, 2.0, 1.0):
+        system = np.zeros((6, 7))
+        for part in range(6):
+            system[part, part] = TURN_DAMPING if part >= 2 else 1e-4
+        for point in range(len(wanted)):
+            for axis in range(2):
+                slope, miss = slopes[point, axis], wanted[point, axis]
+                for part in range(6):
+                    miss -= slope[part] * motion[part]
+                weight = weights[point, axis] / (1 + (miss / (leniency * OUTLIER_SPANS)) ** 2)
+                for row in range(6):
+                    system[row, 6] += weight * slope[row] * wanted[point, axis]
+                    for part in range(6):
+                        system[row, part] += weight * slope[row] * slope[part]
+        for pivot in range(6):  # Gauss-Jordan, since numba's own solver needs SciPy
+            for row in range(6):
+                factor = system[row, pivot] / system[pivot, pivot] if row != pivot else 0.0
+                for part in range(7):
+                    system[row, part] -= factor * system[pivot, part]
+        for part in range(6):
+            motion[part] = system[part, 6] / system[part, part]
+    return motion

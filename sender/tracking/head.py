@@ -1,15 +1,18 @@
 """From measurements in the picture to a `Face`: pose, shape, gaze and eye ratios."""
 
+import math
 from collections.abc import Sequence
 
+import cv2
 import numpy as np
 
 from protocol.packet import Pose
 from protocol.points import AVERAGE_POINTS, POINT_NAMES, Floats, HeadPoints, ImagePoints
 from sender.tracking.eye import CORNERS, Eye
 from sender.tracking.face import Face
+from sender.tracking.ramp import ramp
 from shared.anatomy import ANCHOR_NAMES, AVERAGE_ANCHORS
-from shared.pose import fit_pose, project, rotation
+from shared.pose import project, rotation
 
 POINT_COUNT = len(POINT_NAMES)
 SHAPE_NAMES = POINT_NAMES + ANCHOR_NAMES
@@ -22,6 +25,11 @@ RIGID = np.flatnonzero(
     ]
 )
 _RIGID_MEAN = np.bincount(RIGID, minlength=len(SHAPE_NAMES)) / len(RIGID)
+_RIGID_CENTRE = _RIGID_MEAN @ AVERAGE_SHAPE
+_RIGID_ARMS = (AVERAGE_SHAPE - _RIGID_CENTRE) * (_RIGID_MEAN > 0)[:, None]
+_RIGID_INERTIA = float((_RIGID_ARMS**2).sum())
+_EYE_STARTS, _EYE_ENDS = np.eye(len(SHAPE_NAMES))[CORNERS.T]
+_EYE_MIDDLES, _EYE_AXES = (_EYE_STARTS + _EYE_ENDS) / 2, _EYE_ENDS - _EYE_STARTS
 
 IRIS_BULGE = 0.1  # eye widths by which an iris stands in front of the line between the corners
 IRIS_HIDDEN_RATIO = 0.1  # lids closer than this leave too little of the iris to place it
@@ -32,14 +40,21 @@ MAX_GAZE = 0.4  # eye widths; an iris cannot go further
 
 
 def head_pose(seen: Floats) -> Pose:
-    """The pose of (41, 3) landmarks in pixels, with depth."""
-    return fit_pose(AVERAGE_SHAPE[RIGID], seen[RIGID])
+    """The pose that best lays the average skull on (41, 3) landmarks in pixels, with depth."""
+    spread, left, right = cv2.SVDecomp(seen.T @ _RIGID_ARMS)
+    turn = left @ right
+    scale = max(float(spread.sum()) / _RIGID_INERTIA, 1.0)
+    x, y, _ = (_RIGID_MEAN @ seen - scale * (turn @ _RIGID_CENTRE)).tolist()
+    (xx, _, _), (yx, _, _), (zx, zy, zz) = turn.tolist()
+    angles = math.atan2(-zx, math.hypot(zy, zz)), math.atan2(zy, zz), math.atan2(yx, xx)
+    yaw, pitch, roll = map(math.degrees, angles)
+    return Pose(yaw, pitch, roll, x, y, scale)
 
 
 def in_head_frame(seen: Floats, pose: Pose) -> HeadPoints:
     """(41, 3) landmarks in pixels, with their own `head_pose` taken out."""
     shape: HeadPoints = (seen - _RIGID_MEAN @ seen) @ rotation(pose) / pose.scale
-    return shape + _RIGID_MEAN @ AVERAGE_SHAPE
+    return shape + _RIGID_CENTRE
 
 
 def irises(shape: HeadPoints, pose: Pose, gaze: Floats) -> ImagePoints:
@@ -51,9 +66,10 @@ def irises(shape: HeadPoints, pose: Pose, gaze: Floats) -> ImagePoints:
 
 def _sockets(shape: HeadPoints) -> tuple[HeadPoints, Floats]:
     """(2, 3): each iris when it looks ahead; and (2, 1): each eye's width."""
-    start, end = shape[CORNERS[:, 0]], shape[CORNERS[:, 1]]
-    widths = np.maximum(np.sqrt(((end - start) ** 2).sum(1, keepdims=True)), MIN_EYE_WIDTH)
-    return (start + end) / 2 - widths * (0, 0, IRIS_BULGE), widths
+    ahead, across = _EYE_MIDDLES @ shape, _EYE_AXES @ shape
+    widths = np.array([max(math.hypot(*axis), MIN_EYE_WIDTH) for axis in across.tolist()])
+    ahead[:, 2] -= IRIS_BULGE * widths
+    return ahead, widths[:, None]
 
 
 class FaceBuilder:
@@ -79,7 +95,8 @@ class FaceBuilder:
         gaps = np.array([eye.lids[1] - eye.lids[0] for eye in eyes]) @ to_head / widths
         eye_ratio = np.maximum(gaps[:, 1], 0)
         gaze = (np.array([eye.iris for eye in eyes]) - project(ahead, pose)) @ to_head / widths
-        trust = np.interp(eye_ratio, (IRIS_HIDDEN_RATIO, IRIS_CLEAR_RATIO), (0, 1))[:, None]
+        trust = [[ramp(ratio, IRIS_HIDDEN_RATIO, IRIS_CLEAR_RATIO)] for ratio in eye_ratio.tolist()]
         self._gaze = self._gaze + trust * (gaze.clip(-MAX_GAZE, MAX_GAZE) - self._gaze)
         points, iris = seen[:POINT_COUNT, :2].copy(), irises(shape, pose, self._gaze)
+        outlines += tuple(eye.outline for eye in eyes if eye.outline is not None)
         return Face(points, iris, pose, self._gaze, eye_ratio, confidence, shape, outlines)

@@ -1,14 +1,12 @@
 """Kalman filters of position and velocity, for each point and the pose (Wei 2004, 2.3 and 2.4)."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from protocol.jit import kernel
 from protocol.packet import Pose
 from protocol.points import Floats
 from sender.tracking.face import Face
-from sender.tracking.head import irises
+from sender.tracking.head import AVERAGE_SHAPE, irises
 from shared.pose import project
 
 TICK_S = 1 / 30  # the filters' unit of time
@@ -49,7 +47,8 @@ class KalmanBank:
 def _update(state: Floats, measured: Floats, noise: Floats, ticks: float) -> None:
     kept = VELOCITY_KEPT**ticks
     for index in range(len(state)):
-        position, velocity, pp, pv, vv = state[index]
+        position, velocity = state[index, 0], state[index, 1]
+        pp, pv, vv = state[index, 2], state[index, 3], state[index, 4]
         velocity, pv, vv = velocity * kept, pv * kept, vv * kept * kept
         position += velocity * ticks
         surprise = measured[index] - position
@@ -69,28 +68,29 @@ def _update(state: Floats, measured: Floats, noise: Floats, ticks: float) -> Non
 class FaceFilter:
     """Steadies one face: its pose, and in the head's own frame its points, gaze and lids."""
 
-    def __init__(self, face: Face, time_s: float) -> None:
-        self._bank = KalmanBank(_values(face))
-        self._time_s = time_s
+    def __init__(self) -> None:
+        self._bank: KalmanBank | None = None
+        self._time_s = 0.0
         self._noise = np.repeat(
-            [ANGLE_NOISE, PLACE_NOISE, EYE_NOISE, POINT_NOISE], [3, 3, 6, face.shape.size]
+            [ANGLE_NOISE, PLACE_NOISE, EYE_NOISE, POINT_NOISE], [3, 3, 6, AVERAGE_SHAPE.size]
         )
 
     def expected_shift(self, time_s: float) -> Floats:
         """(2,): the pixels by which the head should have moved since the last face."""
-        return self._bank.change_in(time_s - self._time_s)[3:5]
+        return self._bank.change_in(time_s - self._time_s)[3:5] if self._bank else np.zeros(2)
 
-    def steady(self, face: Face, time_s: float) -> Face:
+    def steady(self, face: Face, time_s: float, graininess: float) -> Face:
+        """`graininess` is the picture's noise over a good camera's."""
+        measured = _values(face)
+        self._bank = self._bank or KalmanBank(measured)
         self._noise[3:6] = PLACE_NOISE * face.pose.scale
-        values = self._bank.update(_values(face), self._noise, time_s - self._time_s)
+        values = self._bank.update(measured, graininess * self._noise, time_s - self._time_s)
         self._time_s = time_s
         pose, shape = Pose(*values[:6].tolist()), values[12:].reshape(-1, 3)
         gaze, eye_ratio = values[6:10].reshape(2, 2), np.maximum(values[10:12], 0)
         points = project(shape[: len(face.points)], pose)
         iris = irises(shape, pose, gaze)
-        return replace(
-            face, points=points, iris=iris, pose=pose, gaze=gaze, eye_ratio=eye_ratio, shape=shape
-        )
+        return Face(points, iris, pose, gaze, eye_ratio, face.confidence, shape, face.outlines)
 
 
 def _values(face: Face) -> Floats:

@@ -19,7 +19,7 @@ _SHAPE = np.array(_POINTS + _LIPS + _ANCHORS)
 _OUTER_EYE_CORNERS = (33, 263)
 
 CROP_SIDES = 1.5  # the network was trained on crops this much wider than the face
-PRESENCE_LOGIT_SCALE = 4.0  # a clear face scores 20 or more, a doubtful one under 8
+PRESENCE_LOGIT_SCALE = 10.0  # a clear face scores 20 or more, a doubtful one under 8
 # A crop that missed the face by this share of its side gives poor landmarks, so it is cut again.
 RECUT_SHARE = 0.08
 LOYALTY_S = 1.0  # after a loss, a face elsewhere in the picture waits this long for its turn
@@ -97,7 +97,7 @@ class LandmarkFollower:
         across_x, across_y = left - right
         return Landmarks(
             np.column_stack([crop.to_picture(flat[_SHAPE]), mesh[_SHAPE, 2] * crop.step]),
-            confidence=math.tanh(presence.item() / PRESENCE_LOGIT_SCALE / 2),
+            confidence=math.tanh(presence.item() / PRESENCE_LOGIT_SCALE),
             place=Sighting(
                 centre=crop.to_picture((low + high) / 2),
                 side=float((high - low).max()) * crop.step,

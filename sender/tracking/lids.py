@@ -34,15 +34,22 @@ class Template(NamedTuple):
 
     def outline(self) -> Floats:
         """A closed curve: the upper lid, then the lower."""
-        along = _OUTLINE[:, 0]
-        height = np.where(_OUTLINE[:, 1] < 0, self.upper, self.lower) * _OUTLINE[:, 1]
-        return np.column_stack(
-            [self.x + along * self.half_width, self.y + along * self.tilt + height]
-        )
+        curve: Floats = _OUTLINE @ np.array(self)
+        return curve
 
 
-_TURN = np.linspace(0, 2 * np.pi, 16, endpoint=False)
-_OUTLINE = np.column_stack([-np.cos(_TURN), -np.sin(_TURN) * np.abs(np.sin(_TURN))])
+def _outline_basis() -> Floats:
+    """(16, 2, 6): how each parameter moves each point of an outline."""
+    turn = np.linspace(0, 2 * np.pi, 16, endpoint=False)
+    along, rise = -np.cos(turn), np.sin(turn) * np.abs(np.sin(turn))
+    basis = np.zeros((len(turn), 2, len(Template._fields)))
+    basis[:, 0, 0] = basis[:, 1, 1] = 1
+    basis[:, 0, 2] = basis[:, 1, 3] = along
+    basis[:, 1, 4], basis[:, 1, 5] = -np.maximum(rise, 0), -np.minimum(rise, 0)
+    return basis
+
+
+_OUTLINE = _outline_basis()
 
 
 def fit_lids(pixels: Floats, iris: Circle, start: Template, tracking: bool) -> Template:
@@ -75,13 +82,10 @@ def _opened(edges: Floats, iris: Circle, template: Template) -> Template:
     x, half = float(iris.centre[0]), template.half_width
     left = min(max(round(x - iris.radius - 2), 0), edges.shape[1] - 1)
     projection = edges[:, left : max(round(x + iris.radius + 3), left + 1)].sum(1)
-    below = (np.arange(len(edges)) - template.y) / half
-    top = (
-        projection - 1e3 * ((-below < UPPER_LID_REACH[0]) | (-below > UPPER_LID_REACH[1]))
-    ).argmax()
-    bottom = (
-        projection + 1e3 * ((below < LOWER_LID_REACH[0]) | (below > LOWER_LID_REACH[1]))
-    ).argmin()
+    highest, lowest = (max(round(template.y - half * up), 0) for up in UPPER_LID_REACH[::-1])
+    top = highest + int(projection[highest : lowest + 1].argmax())
+    highest, lowest = (max(round(template.y + half * down), 0) for down in LOWER_LID_REACH)
+    bottom = highest + int(projection[highest : lowest + 1].argmin())
     bulge = max(1 - ((x - template.x) / half) ** 2, 0.6)
     return template._replace(upper=(template.y - top) / bulge, lower=(bottom - template.y) / bulge)
 

@@ -2,8 +2,10 @@
 
 from sender.tracking.eye import EyeNetwork
 from sender.tracking.face import Face
-from sender.tracking.head import FaceBuilder
+from sender.tracking.gabor import Canvas
+from sender.tracking.head import FaceBuilder, head_pose
 from sender.tracking.landmarks import LandmarkFollower
+from sender.tracking.visibility import visibility
 from shared.frame import Frame
 
 
@@ -18,4 +20,7 @@ class NetTracker:
         if found is None:
             return None
         eyes = [self._eyes.read(frame.picture, found.seen[:, :2], side) for side in (0, 1)]
-        return self._builder.build(found.seen, eyes, found.confidence)
+        pose = head_pose(found.seen)
+        canvas = Canvas.of(frame.picture, pose)
+        shown = visibility(canvas.jets(canvas.crop.from_picture(found.seen[:, :2])), pose)
+        return self._builder.build(found.seen, eyes, found.confidence * shown, pose=pose)

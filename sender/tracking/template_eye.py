@@ -14,6 +14,7 @@ from sender.tracking.eye import CORNERS, Eye
 from sender.tracking.iris import Circle, find_iris
 from sender.tracking.lids import Template, fit_lids
 from sender.tracking.methods import Method
+from sender.tracking.ramp import ramp
 from shared.frame import Picture
 
 PATCH_SIZE = (48, 32)
@@ -51,10 +52,10 @@ class EyePatch:
     def template(self, upper: float, lower: float) -> Template:
         return Template(float(_MIDDLE[0]), float(_MIDDLE[1]), self.half_width, 0, upper, lower)
 
-    def eye(self, marks: Floats, radius: float = IRIS_RADIUS_PX) -> Eye:
-        """The eye whose iris, upper lid and lower lid lie at these (3, 2) pixels of the patch."""
+    def eye(self, marks: Floats) -> Eye:
+        """The eye at these pixels of the patch: iris, upper lid, lower lid, then any outline."""
         seen = self.crop.to_picture(marks)
-        return Eye(seen[0], radius * self.crop.step, seen[1:])
+        return Eye(seen[0], seen[1:3], seen[3:] if len(seen) > 3 else None)
 
 
 class TemplateEye:
@@ -64,8 +65,8 @@ class TemplateEye:
         self._lids: Template | None = None
         self._usual_support = 0.0
 
-    def read(self, patch: EyePatch) -> tuple[Floats, ImagePoints]:
-        """The marks that `patch.eye` takes, and the outline of the lids."""
+    def read(self, patch: EyePatch) -> Floats:
+        """The marks that `patch.eye` takes."""
         expected = (self._iris.centre + _AHEAD) / 2 if self._iris else _AHEAD
         iris = find_iris(patch.grey, expected, SEARCH_REACH_PX, IRIS_RADIUS_PX)
         # The paper's proportions for a first template are those of a wide-open eye.
@@ -73,8 +74,8 @@ class TemplateEye:
         lids = fit_lids(patch.pixels, iris, patch.template(*heights), self._lids is not None)
         usual = self._usual_support or iris.support
         # Shut lids leave a band of lashes that the template fits well, but no iris.
-        shown = float(np.interp(iris.support / max(usual, 1e-3), (FAINT_IRIS, CLEAR_IRIS), (0, 1)))
-        shown *= float(np.interp(lids.upper, (SAGGING_PX, ARCHED_PX), (0, 1)))
+        shown = ramp(iris.support / max(usual, 1e-3), FAINT_IRIS, CLEAR_IRIS)
+        shown *= ramp(lids.upper, SAGGING_PX, ARCHED_PX)
         self._usual_support = usual + USUAL_RATE * max(shown, 0.1) * (iris.support - usual)
         self._lids = lids
         if shown > 0.5 or not self._iris:
@@ -86,4 +87,4 @@ class TemplateEye:
             marks[0] = _AHEAD
         if Method.LIDS not in self._methods:
             marks[1:] = _MIDDLE + np.array([(0, -IRIS_RADIUS_PX), (0, IRIS_RADIUS_PX / 2)])
-        return marks, patch.crop.to_picture(lids.outline())
+        return np.concatenate([marks, lids.outline()])
