@@ -60,6 +60,7 @@ class Reason(IntEnum):
     TOO_MANY_GUESSES = 4
     RELAY_FULL = 5
     RELAY_IDLE = 6
+    NO_ROOM = 7
 
 
 # A peer sends only a number, so no text of theirs ever reaches a terminal.
@@ -71,6 +72,7 @@ _EXPLANATIONS: dict[int, str] = {
     Reason.TOO_MANY_GUESSES: "too many wrong codes have been tried; wait a minute and try again",
     Reason.RELAY_FULL: "the relay has no free room; try again later, or use another relay",
     Reason.RELAY_IDLE: "nobody else came to the relay; check the code's number and call again",
+    Reason.NO_ROOM: "that address is a relay; give it to `facewire call --relay`, with the code",
 }
 
 
@@ -81,6 +83,15 @@ class Bye(Control):
     KIND: ClassVar[Kind] = Kind.BYE
 
     reason: int = int(Reason.DONE)
+
+
+@dataclass(frozen=True)
+class Paired(Control):
+    """A relay's only word to each of two ends. All that follows comes from the other end."""
+
+    KIND: ClassVar[Kind] = Kind.PAIRED
+
+    is_host: bool  # true for the one who came first
 
 
 class RefusedError(LinkError):

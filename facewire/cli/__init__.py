@@ -14,6 +14,10 @@ from protocol.errors import FacewireError
 
 # In the order of --help. A module is imported only when its command is asked for.
 COMMANDS = {
+    "call": "See and hear someone, over a link on which other calls fail.",
+    "relay": "Join callers who cannot reach each other.",
+    "send": "Send a camera, video or picture to `facewire receive`.",
+    "receive": "Wait for `facewire send`, and show or keep what it sends.",
     "encode": "Encode a video, picture or camera into a capture.",
     "replay": "Play a capture in a window, or turn it into a video.",
     "inspect": "List a capture's packets, and sum up its rates, gaps and region requests.",

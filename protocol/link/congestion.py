@@ -11,10 +11,13 @@ from dataclasses import dataclass
 
 LOWEST_KBPS = 5.0  # the thinnest voice and a trickle of motion
 FIRST_KBPS = 20.0  # safe on the links that we are made for, and a first picture in a second or two
-WIDE_KBPS = 128.0  # from here on, everything leaves at once
+QUICK_HANDSHAKE_S = 0.1  # no thin link moves its 300 bytes there and back this fast
+WIDE_KBPS = 160.0  # from here on, everything leaves at once
 HIGHEST_KBPS = 400.0  # the largest picture budget, with voice and headers
 
 SEGMENT_BYTES = 58  # IPv4, TCP with timestamps, and a masked WebSocket frame
+PARCEL_BYTES = 18  # a tag, a few lengths, and its share of the reports
+SHORTEST_INTERVAL_S = 1 / 30  # segments leave with frames
 HEADER_SHARE = 0.2  # of the link. Less would mean longer waits between segments
 LONGEST_INTERVAL_S = 0.32
 
@@ -63,16 +66,22 @@ class LinkEstimate:
         return min(_kbit(SEGMENT_BYTES) / (HEADER_SHARE * self.steady_kbps), LONGEST_INTERVAL_S)
 
     @property
+    def header_kbps(self) -> float:
+        """What carrying the messages costs."""
+        return _kbit(SEGMENT_BYTES + PARCEL_BYTES) / max(self.interval_s, SHORTEST_INTERVAL_S)
+
+    @property
     def steady_kbps(self) -> float:
         """The rate without the dip that drains a queue: the one to choose codecs by."""
         return max(self.kbps, HEADROOM * (self._capacity_kbps or 0.0))
 
-    def connect(self, size: int, round_trip_s: float) -> None:
-        """Start on a new connection, whose handshake moved `size` bytes in one round trip."""
+    def connect(self, round_trip_s: float) -> None:
+        """Start on a new connection, whose handshake had this round trip."""
         self._samples.clear()
         self._queued.clear()
         self.kbps = self.steady_kbps
-        self._leap_to(_kbit(size) / max(round_trip_s, 1e-3))
+        if round_trip_s < QUICK_HANDSHAKE_S:
+            self._leap_to(WIDE_KBPS)
 
     def update(self, sample: Sample) -> None:
         previous = self._samples[-1] if self._samples else sample

@@ -3,8 +3,8 @@
 from collections import deque
 from dataclasses import dataclass
 
-from protocol.link.congestion import SEGMENT_BYTES, Sample
 from protocol.errors import ProtocolError
+from protocol.link.congestion import SEGMENT_BYTES, Sample
 from protocol.link.parcels import with_length
 from protocol.signals import COUNT_WRAP, HOLD_STEP_S, LONG_HOLD, Report, nearest_s
 

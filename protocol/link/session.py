@@ -7,14 +7,14 @@ without a word. What it holds can still be overtaken by voice, and tells the enc
 import math
 from collections import deque
 
-from protocol.link.allowance import Allowance
-from protocol.link.congestion import SEGMENT_BYTES, LinkEstimate
 from protocol.errors import ProtocolError
-from protocol.link.parcels import Bare, Framing, Splitter
 from protocol.handshake import Capability, Hello
 from protocol.kinds import Kind, kind_of
 from protocol.limits import MAX_MESSAGES_PER_S
+from protocol.link.allowance import Allowance
+from protocol.link.congestion import SEGMENT_BYTES, LinkEstimate
 from protocol.link.outbox import Flight, Outbox
+from protocol.link.parcels import Bare, Framing, Splitter
 from protocol.signals import Report
 
 HEARTBEAT_S = 1.0  # the longest that an end stays silent
@@ -22,7 +22,6 @@ QUICK_REPORT_S = 0.2  # between reports to a peer that adapts to the link
 REPORT_AFTER_BYTES = 16384  # keeps a file that is sent at full speed flowing
 WINDOW_BYTES = 65536  # the most that is on its way on any link
 PIECE_BYTES = 16384  # of the stream in one parcel
-HANDSHAKE_BYTES = 200  # on the wire in the round trip that the handshake times
 
 PATIENCE = 1.25  # intervals that a message waits for the motion that would take it along
 OVERDRAFT_S = 0.1  # link time borrowed to finish a bundle, which else would wait a whole interval
@@ -47,7 +46,7 @@ class Session:
         self._pace = Allowance(math.inf, math.inf)
         self._flood = Allowance(MAX_MESSAGES_PER_S, MAX_MESSAGES_PER_S * FLOOD_S)
         self._due_s = math.inf
-        self.connect(Bare(), 0, 0.0, math.inf)
+        self.connect(Bare(), 0, 0.0, UNANSWERED_S)
 
     def connect(self, framing: Framing, received: int, now_s: float, round_trip_s: float) -> None:
         """Go on over a new connection, to a peer that has `received` bytes of our stream."""
@@ -59,7 +58,7 @@ class Session:
         self.heard_s = self._spoke_s = self._reported_s = now_s
         self._due_s = now_s if self._outbox.unsent else math.inf
         if self.link:
-            self.link.connect(HANDSHAKE_BYTES, round_trip_s)
+            self.link.connect(round_trip_s)
             self._pace = Allowance(self._bytes_per_s, self._burst_bytes)
 
     @property
@@ -68,9 +67,9 @@ class Session:
         return self._inbox.offset
 
     @property
-    def delivered(self) -> bool:
-        """Whether the peer has acknowledged all of our stream."""
-        return not self._outbox.unacknowledged
+    def unsent(self) -> int:
+        """Bytes of our stream that wait for room on the link."""
+        return self._outbox.unsent
 
     @property
     def round_trip_s(self) -> float:
@@ -94,7 +93,7 @@ class Session:
 
     def send(self, message: bytes, now_s: float) -> None:
         """Queue a message. Voice may be dropped; any other arrives once, in order."""
-        if message[0] == Kind.VOICE:
+        if message[0] == Kind.VOICE and self.link:
             self._drop_stale_voice(now_s)
             self._voice.append((now_s, message))
         else:
@@ -143,9 +142,10 @@ class Session:
         for message in urgent:
             if kind_of(message) != Kind.REPORT:
                 self._unreported += len(message)
-            elif sample := self._flight.acknowledge(Report.from_bytes(message), now_s):
-                if self.link:
-                    self.link.update(sample)
+                continue
+            sample = self._flight.acknowledge(Report.from_bytes(message), now_s)
+            if sample and self.link:
+                self.link.update(sample)
         return messages
 
     def _check_flood(self, count: int, now_s: float) -> None:

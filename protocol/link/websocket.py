@@ -5,10 +5,14 @@ import contextlib
 import errno
 import ipaddress
 import logging
+import math
 import os
 import socket
 import ssl
-from collections.abc import AsyncIterator, Iterable
+import struct
+import sys
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from typing import Any
 
 from websockets.asyncio.client import connect
@@ -25,19 +29,13 @@ from protocol.limits import MAX_MESSAGE_BYTES
 
 OPEN_TIMEOUT_S = 10.0  # several round trips over a satellite
 CLOSE_TIMEOUT_S = 1.0
-REDIAL_S = 0.5  # TCP's own retries back off, and would sleep through a link's return
+REDIAL_S = 0.4  # TCP's own retries back off, and would sleep through a link's return
 UNREAD_BYTES = 1 << 20  # a peer that leaves this much unread is gone
 
+_NO_LINGER = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
+_CLOSING: set[asyncio.Task[None]] = set()  # the event loop holds tasks only weakly
 # Strangers' failed handshakes are no news, and the library would print their text.
 _QUIET = logging.Logger("websockets", logging.CRITICAL + 1)
-_OPTIONS: dict[str, Any] = {
-    "compression": None,
-    "ping_interval": None,  # the session has its own heartbeat, which rides on its data
-    "open_timeout": OPEN_TIMEOUT_S,
-    "close_timeout": CLOSE_TIMEOUT_S,
-    "max_size": MAX_MESSAGE_BYTES,
-    "logger": _QUIET,
-}
 
 
 class ClosedError(LinkError):
@@ -48,8 +46,9 @@ class ClosedError(LinkError):
 
 
 class Connection:
-    def __init__(self, websocket: WebSocket) -> None:
+    def __init__(self, websocket: WebSocket, opening_s: float = math.inf) -> None:
         self._websocket = websocket
+        self.opening_s = opening_s  # how long the HTTP upgrade took, if we asked for it
         self.path = websocket.request.path if websocket.request else "/"
 
     async def receive(self) -> bytes:
@@ -93,47 +92,48 @@ class Connection:
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._websocket.close(), CLOSE_TIMEOUT_S)
         finally:
-            self.abort()
+            self._websocket.transport.abort()
+
+    def close_soon(self) -> None:
+        """`close`, without waiting for it."""
+        _CLOSING.add(task := asyncio.create_task(self.close()))
+        task.add_done_callback(_CLOSING.discard)
 
     def abort(self) -> None:
         """End at once, so that stale bytes do not take the link when it comes back."""
-        self._websocket.transport.abort()
-
-
-class Door:
-    """A listening port."""
-
-    def __init__(self, host: str, port: int, arrivals: asyncio.Queue[Connection]) -> None:
-        self.host = host
-        self.port = port
-        self._arrivals = arrivals
-
-    @property
-    def url(self) -> str:
-        return url_of(self.host, self.port)
-
-    async def accept(self) -> Connection:
-        return await self._arrivals.get()
+        transport = self._websocket.transport
+        if not transport.is_closing():
+            _set_option(transport, socket.SOL_SOCKET, socket.SO_LINGER, _NO_LINGER)
+        transport.abort()
 
 
 @contextlib.asynccontextmanager
-async def listen(host: str, port: int, ping_s: float | None = None) -> AsyncIterator[Door]:
-    """Listen on a port (0 picks a free one). Web pages, which send an Origin, are refused."""
-    arrivals: asyncio.Queue[Connection] = asyncio.Queue()
+async def listen(
+    host: str,
+    port: int,
+    welcome: Callable[[Connection], Awaitable[None]],
+    ping_s: float | None = None,
+) -> AsyncIterator[int]:
+    """Listen, and give the port (0 picks a free one). A connection ends when `welcome` returns.
 
-    async def hand_over(websocket: ServerConnection) -> None:
-        arrivals.put_nowait(Connection(websocket))
-        await websocket.wait_closed()
+    Web pages, which send an Origin, are refused.
+    """
+
+    async def handle(websocket: ServerConnection) -> None:
+        connection = Connection(websocket)
+        with contextlib.suppress(LinkError, ProtocolError):
+            await welcome(connection)
+        await connection.close()
 
     try:
         server = await serve(
-            hand_over,
+            handle,
             host,
             port,
             origins=[None],
             server_header=None,
             process_response=_trim,
-            **_OPTIONS | {"ping_interval": ping_s, "ping_timeout": ping_s},
+            **_options(ping_s),
         )
     except OSError as error:
         where = url_of(host, port).removeprefix("ws://")
@@ -145,20 +145,22 @@ async def listen(host: str, port: int, ping_s: float | None = None) -> AsyncIter
             f"cannot listen on {where} ({_cause(error)}); give --listen an address of this machine"
         ) from None
     try:
-        yield Door(host, next(iter(server.sockets)).getsockname()[1], arrivals)
+        yield next(iter(server.sockets)).getsockname()[1]
     finally:
         server.close()
         with contextlib.suppress(TimeoutError):  # a stranger's half-open connection may linger
             await asyncio.wait_for(server.wait_closed(), CLOSE_TIMEOUT_S)
 
 
-async def dial(url: str) -> Connection:
+async def dial(url: str, ping_s: float | None = None) -> Connection:
     """Connect directly: proxy variables are not obeyed, and redirects are not followed."""
     uri = parse_url(url)
     try:
         async with asyncio.timeout(OPEN_TIMEOUT_S):
             opened = await _first_to_connect(uri.host, uri.port)
-        return Connection(await connect(url, sock=opened, user_agent_header=None, **_OPTIONS))
+        began_s = time.monotonic()
+        websocket = await connect(url, sock=opened, user_agent_header=None, **_options(ping_s))
+        return Connection(websocket, time.monotonic() - began_s)
     except ConnectionRefusedError:
         cause = "no one is listening there; start the other end first, and check the port"
     except TimeoutError:
@@ -191,6 +193,26 @@ def is_loopback(host: str) -> bool:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
         return host.lower() == "localhost"
+
+
+def _options(ping_s: float | None) -> dict[str, Any]:
+    """A session has a heartbeat of its own, so only those who wait at a relay need pings."""
+    return {
+        "compression": None,
+        "ping_interval": ping_s,
+        "ping_timeout": ping_s,
+        "open_timeout": OPEN_TIMEOUT_S,
+        "close_timeout": CLOSE_TIMEOUT_S,
+        "max_size": MAX_MESSAGE_BYTES,
+        "logger": _QUIET,
+    }
+
+
+def _set_option(transport: asyncio.BaseTransport, level: int, name: int, value: bytes) -> None:
+    """Our options are refinements, which a system may refuse."""
+    if opened := transport.get_extra_info("socket"):
+        with contextlib.suppress(OSError):
+            opened.setsockopt(level, name, value)
 
 
 async def _first_to_connect(host: str, port: int) -> socket.socket:

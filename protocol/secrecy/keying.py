@@ -18,11 +18,11 @@ from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from spake2 import SPAKE2_A, SPAKE2_B, SPAKEError
 from spake2.ed25519_basic import NotOnCurve
 
-from protocol.link.allowance import Allowance
-from protocol.secrecy.codes import normalise
 from protocol.errors import LinkError, ProtocolError
 from protocol.handshake import VERSION, Hello, check_version
 from protocol.kinds import Kind
+from protocol.link.allowance import Allowance
+from protocol.secrecy.codes import normalise
 from protocol.secrecy.sealing import KEY_BYTES, TAG_BYTES, Cipher, TamperedError
 from protocol.signals import Bye, Reason, RefusedError
 
@@ -131,6 +131,11 @@ class GuestExchange:
         if not self.resuming:
             self._keyring.forgive_guess(now_s)
         return Agreement(self._cipher, peer, self.resuming, self._call_secret)
+
+
+def is_resuming(answer: bytes) -> bool:
+    """Whether a guest claims to be the one from the call in progress."""
+    return _parse_key(answer)[0]
 
 
 def check_refusal(message: bytes) -> None:

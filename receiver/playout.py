@@ -1,0 +1,125 @@
+"""The playout buffer: when to show each moment and play each sound. No clock inside.
+
+A message's *lag* is its arrival on our clock less its time in the stream. Everything is presented
+at one lag, just above that of nearly all recent messages.
+So bundles play evenly, lips keep with the voice, and a stall leaves no
+delay behind.
+"""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+
+from shared.moment import Moment
+from shared.sound import Sound
+
+MEMORY_S = 5.0
+PRESENT_S = 0.5  # the least lag within this time is what the link gives now
+SPIKE_S = 0.2  # lags this far above that belong to a stall that is over
+IN_TIME = 0.95  # the share of the other messages that we wait for
+
+JUMP_S = 0.15  # more needless delay than this is skipped at once
+HURRY = 0.1  # less is made up by playing this much faster
+HURRY_IN_SPEECH = 0.02  # where it costs a cut in the sound every two seconds
+
+VOICE_AFTER_S = 0.02  # sound may trail the picture unnoticed, and drawing takes about as long
+HAND_OVER_S = 0.03  # before the speaker needs a sound; until then its time can still change
+FRAME_S = 1 / 30
+LONGEST_BRIDGE_S = 0.6  # across a longer gap, a slow glide looks worse than a cut
+MOST_WAITING = 1000
+
+
+class _Lags:
+    def __init__(self) -> None:
+        self.needed_s = -math.inf
+        self.latest_s = -math.inf  # when the last message came
+        self._seen: deque[tuple[float, float]] = deque(maxlen=MOST_WAITING)
+
+    def add(self, lag_s: float, now_s: float) -> None:
+        self.latest_s = now_s
+        self._seen.append((now_s, lag_s))
+        while self._seen[0][0] < now_s - MEMORY_S:
+            self._seen.popleft()
+        present_s = min(lag for at_s, lag in self._seen if at_s > now_s - PRESENT_S)
+        usual = sorted(lag for _, lag in self._seen if lag <= present_s + SPIKE_S)
+        self.needed_s = max(usual[int(IN_TIME * len(usual))], present_s)
+
+
+class Playout:
+    def __init__(self, speaker_latency_s: float = 0.0) -> None:
+        self.lag_s = -math.inf  # at which moments are shown
+        self._speaker_latency_s = speaker_latency_s
+        self._moments: deque[Moment] = deque(maxlen=MOST_WAITING)
+        self._sounds: deque[Sound] = deque(maxlen=MOST_WAITING)
+        self._picture, self._voice = _Lags(), _Lags()
+        self._voice_excess_s = 0.0  # what voice needed beyond the picture, when someone last spoke
+        self._last: Moment | None = None  # the latest real moment that was shown
+        self._shown_s = -math.inf  # the stream's time on show
+        self._now_s = 0.0
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._moments and not self._sounds
+
+    @property
+    def wake_s(self) -> float:
+        """When something is next due, unless more arrives."""
+        moment_s = self._next_frame_s() + self.lag_s if self._moments else math.inf
+        sound_s = self._hand_over_s(self._sounds[0]) if self._sounds else math.inf
+        return min(moment_s, sound_s)
+
+    def add_moments(self, moments: Sequence[Moment], now_s: float) -> None:
+        """Take the moments of one message."""
+        if moments:
+            self._picture.add(now_s - moments[0].time_s, now_s)
+            self._moments += moments
+
+    def add_sound(self, sound: Sound, now_s: float) -> None:
+        self._voice.add(now_s + self._speaker_latency_s - VOICE_AFTER_S - sound.time_s, now_s)
+        self._sounds.append(sound)
+
+    def take(self, now_s: float) -> tuple[Moment | None, list[tuple[Sound, float]]]:
+        """The moment to show now, if there is a new one; and sounds, each with when to hear it."""
+        self._steer(now_s)
+        sounds = []
+        while self._sounds and self._hand_over_s(self._sounds[0]) <= now_s:
+            sound = self._sounds.popleft()
+            sounds.append((sound, sound.time_s + self.lag_s + VOICE_AFTER_S))
+        return self._moment(now_s), sounds
+
+    def _steer(self, now_s: float) -> None:
+        picture, voice = self._picture, self._voice
+        is_speaking = voice.latest_s > now_s - PRESENT_S
+        if voice.latest_s > picture.latest_s + PRESENT_S:  # their camera is off
+            wanted_s = voice.needed_s
+        elif is_speaking:
+            wanted_s = max(picture.needed_s, voice.needed_s)
+            self._voice_excess_s = min(wanted_s - picture.needed_s, JUMP_S / 2)
+        else:
+            wanted_s = picture.needed_s + self._voice_excess_s
+        if wanted_s < self.lag_s <= wanted_s + JUMP_S:
+            hurry = HURRY_IN_SPEECH if is_speaking else HURRY
+            wanted_s = max(wanted_s, self.lag_s - hurry * (now_s - self._now_s))
+        self.lag_s, self._now_s = wanted_s, now_s
+
+    def _moment(self, now_s: float) -> Moment | None:
+        """Of several that are due, only the newest is shown."""
+        moment = None
+        while self._moments and self._moments[0].time_s + self.lag_s <= now_s:
+            moment = self._last = self._moments.popleft()
+        is_due = bool(self._moments) and self._next_frame_s() + self.lag_s <= now_s
+        if moment is None and self._last and is_due:
+            moment = self._last.towards(self._moments[0], now_s - self.lag_s)
+        if moment:
+            self._shown_s = moment.time_s
+        return moment
+
+    def _next_frame_s(self) -> float:
+        """The time of the next real frame, or of one to be made up on the way to it."""
+        real_s = self._moments[0].time_s
+        can_bridge = self._last is not None and real_s - self._last.time_s <= LONGEST_BRIDGE_S
+        steps = round((real_s - self._shown_s) / FRAME_S) if can_bridge else 0
+        return self._shown_s + (real_s - self._shown_s) / steps if steps > 1 else real_s
+
+    def _hand_over_s(self, sound: Sound) -> float:
+        return sound.time_s + self.lag_s + VOICE_AFTER_S - self._speaker_latency_s - HAND_OVER_S

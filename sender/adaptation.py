@@ -1,0 +1,69 @@
+"""Shares the link between headers, voice and picture, in that order. No clock inside."""
+
+import math
+
+from protocol.limits import MIN_KBPS
+from protocol.link.session import Session
+from sender.budget import Budget
+from sender.voice import voice_kbps
+from sender.voice.encoder import BEST_KBPS
+
+PLAIN_FROM_KBPS = 90.0  # plain packets, their views and the best voice fit, with their headers
+PLAIN_UNTIL_KBPS = 75.0
+MOST_PACKED_KBPS = 30.0  # unless asked for more: what the plain packets and their views take
+MEAN_SHARE = 0.85  # of the picture's room; the rest lets a view hurry
+HALF_FRAME_S = 1 / 60
+FAST_SPAN_S = 0.06  # of a voice message that nobody is waiting for
+
+VOICE_MEMORY_S = 3.0  # for the mean rate of someone who speaks and listens by turns
+SPEAKING_S = 0.25  # longer than any voice message
+VOICE_STEP = 1.15  # a change of codec can be heard, so voice ignores smaller changes of its share
+REPAY_S = 0.5  # within which bytes that are ahead of the link are made up for
+LEAST_PEAK_KBPS = 1.0
+
+
+class Adapter:
+    """`most_kbps` is the user's bound on the picture."""
+
+    def __init__(self, session: Session, most_kbps: float | None) -> None:
+        self._session = session
+        self._most_kbps = most_kbps
+        self._is_plain = False
+        self._voice_share_kbps = 0.0
+        self._voice_mean_kbps = 0.0
+        self._speaking_kbps = 0.0
+        self._spoke_s = -math.inf
+
+    def voice(self) -> tuple[float, float]:
+        """The rate that voice may take, and the longest that its messages may be."""
+        link = self._session.link
+        most_kbps = min(self._most_kbps or BEST_KBPS, BEST_KBPS)
+        if link is None:
+            return most_kbps, FAST_SPAN_S
+        share_kbps = voice_kbps(link.steady_kbps - link.header_kbps)
+        if not share_kbps / VOICE_STEP < self._voice_share_kbps < share_kbps * VOICE_STEP:
+            self._voice_share_kbps = share_kbps
+        return min(self._voice_share_kbps, most_kbps), link.interval_s / 2
+
+    def note_voice(self, size: int, kbps: float, now_s: float) -> None:
+        """Count a voice message, from a coder that takes `kbps` while someone speaks."""
+        self._voice_mean_kbps = self._mean_voice_kbps(now_s) + size / 125 / VOICE_MEMORY_S
+        self._speaking_kbps, self._spoke_s = kbps, now_s
+
+    def budget(self, now_s: float) -> Budget:
+        """For the next frame."""
+        link = self._session.link
+        if link is None:
+            return Budget(self._most_kbps)
+        speaking_kbps = self._speaking_kbps if now_s < self._spoke_s + SPEAKING_S else 0.0
+        owed_kbps = self._session.owed_bytes(now_s) / 125 / REPAY_S
+        peak_kbps = max(link.kbps - link.header_kbps - speaking_kbps - owed_kbps, LEAST_PEAK_KBPS)
+        self._is_plain = link.kbps >= (PLAIN_UNTIL_KBPS if self._is_plain else PLAIN_FROM_KBPS)
+        if self._is_plain and self._most_kbps is None:
+            return Budget(None, peak_kbps=peak_kbps)
+        room_kbps = link.steady_kbps - link.header_kbps - self._mean_voice_kbps(now_s)
+        kbps = min(MEAN_SHARE * room_kbps, self._most_kbps or MOST_PACKED_KBPS)
+        return Budget(max(kbps, MIN_KBPS), max(link.interval_s - HALF_FRAME_S, 0.0), peak_kbps)
+
+    def _mean_voice_kbps(self, now_s: float) -> float:
+        return self._voice_mean_kbps * math.exp((self._spoke_s - now_s) / VOICE_MEMORY_S)

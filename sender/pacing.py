@@ -1,0 +1,66 @@
+"""When each frame is due, and what to give up when the machine is late. No clock inside.
+
+Refinement goes first, then frames; delay is never the price.
+"""
+
+import math
+from enum import Enum, auto
+
+STRAIN_MEMORY_S = 1.0
+SHED_STRAIN_S = 0.008  # frames that wait this long on average find the encoder still busy
+SHED_LATE_S = 0.03
+SKIP_STRAIN_S = 0.04  # more than a frame behind, though nothing is being refined
+SKIP_LATE_S = 0.25  # a shorter hiccup is made up within a few frames
+FILE_SHED_LATE_S = 0.5
+FILE_SLIP_S = 1.0  # a file this late goes on from where it is, as if it had been paused
+RARELY_S = 1.0  # between refinements on the slowest machine, whose picture must still improve
+
+
+class Pace(Enum):
+    FAST = auto()  # as quickly as both ends can, dropping nothing
+    FILE = auto()  # at the file's own pace, but it can wait: nothing is dropped
+    LIVE = auto()  # someone is waiting to answer, so late frames are dropped
+
+
+class Effort(Enum):
+    REFINE = auto()
+    MOTION = auto()  # only
+    SKIP = auto()
+
+
+class Pacer:
+    def __init__(self, pace: Pace, origin_s: float) -> None:
+        self.origin_s = origin_s  # our clock at the stream's time 0
+        self._pace = pace
+        self._strain_s = 0.0  # the recent mean of how late frames are
+        self._time_s = 0.0
+        self._refined_s = -math.inf
+
+    def wait_s(self, time_s: float, now_s: float) -> float:
+        """How long it is until a frame is due."""
+        return 0.0 if self._pace is Pace.FAST else max(self.origin_s + time_s - now_s, 0.0)
+
+    def effort(self, time_s: float, now_s: float) -> Effort:
+        """What to do with a frame whose turn has come."""
+        late_s = now_s - self.origin_s - time_s
+        weight = min((time_s - self._time_s) / STRAIN_MEMORY_S, 0.1)
+        self._strain_s += weight * (min(late_s, SKIP_LATE_S) - self._strain_s)
+        self._time_s = time_s
+        effort = self._affordable(late_s)
+        if effort is Effort.MOTION and time_s >= self._refined_s + RARELY_S:
+            effort = Effort.REFINE
+        if effort is Effort.REFINE:
+            self._refined_s = time_s
+        return effort
+
+    def _affordable(self, late_s: float) -> Effort:
+        if self._pace is Pace.FAST:
+            return Effort.REFINE
+        if self._pace is Pace.FILE:
+            if late_s > FILE_SLIP_S:
+                self.origin_s += late_s
+            return Effort.MOTION if late_s > FILE_SHED_LATE_S else Effort.REFINE
+        if late_s > SKIP_LATE_S or min(late_s, self._strain_s) > SKIP_STRAIN_S:
+            return Effort.SKIP
+        is_strained = late_s > SHED_LATE_S or self._strain_s > SHED_STRAIN_S
+        return Effort.MOTION if is_strained else Effort.REFINE
