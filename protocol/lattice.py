@@ -83,6 +83,7 @@ class Lattice:
     """The states reachable from `last`, whose own movement was `moved`."""
 
     def __init__(self, last: Levels, moved: Levels, grain: int) -> None:
+        self.resting = last
         self.prediction = last + np.sign(moved) * (np.abs(moved) * _MOMENTUM >> 3)
         octave, fraction = divmod(int(last[_SCALE_FIELD]), 512)
         size = np.full(FIELD_COUNT, 8192)

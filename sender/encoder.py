@@ -1,121 +1,149 @@
 """Frames in, messages out. It holds no socket, thread or clock."""
 
-import cv2
 import numpy as np
 
 from protocol.enrolment import Format
+from protocol.errors import SourceError
 from protocol.kinds import Kind, kind_of
+from protocol.lattice import Levels
+from protocol.limits import MAX_SIDE_PX, MIN_SIDE_PX
 from protocol.packet import FIELD_COUNT, FULL_CONFIDENCE, Packet, stamp
-from protocol.staging import LIGHT, ROOM, SHARES, Region, Staging
+from protocol.staging import Mix, Region, Staging
+from protocol.video import cell_grid
 from sender.budget import Budget
 from sender.coding.backdrop import Backdrop
-from sender.coding.banker import Banker
-from sender.coding.cutting import Subject
-from sender.coding.follower import Follower
-from sender.coding.planner import Order, Planner
-from sender.coding.rounding import nearest_levels, round_state
+from sender.coding.fallback import FallbackEncoder
+from sender.coding.portrait import OPENING_BYTES, Portrait
+from sender.coding.presence import Presence
 from sender.coding.sight import Sight
-from sender.coding.silhouette import silhouette
-from sender.coding.survey import Survey
 from sender.coding.throttle import Throttle
 from sender.coding.wire import Wire
 from sender.reexamine import Reexaminer
 from sender.tracking.choice import make_tracker
-from sender.tracking.face import Tracker
-from shared.figure import Figure
+from sender.tracking.face import Face, Tracker
 from shared.frame import Frame
-from shared.rig import enrol
+from shared.letterbox import fitted
+from shared.moment import Moment
 from shared.scene import Scene
-from shared.view import PersonView
+
+# Video's share of the budget for things beside the face, and how it grows as they cover it.
+BESIDE_FACE_SHARE = 0.2
+ON_FACE_SHARE = 1.6
+MOST_VIDEO_SHARE = 0.8
+_CONFIDENCE_SLACK = 24  # levels; smaller changes are not worth their bits in a bundle
 
 
 class Encoder:
-    def __init__(self, budget: Budget = Budget(), tracker: Tracker | None = None) -> None:
-        self.budget = budget
+    """Encodes one stream. Its first frame sets its size; later ones are fitted into that."""
+
+    def __init__(self, budget: Budget | None = None, tracker: Tracker | None = None) -> None:
+        self.budget = budget or Budget()  # may be replaced between frames
         self._tracker = Reexaminer(tracker or make_tracker())
         self._wire = Wire()
-        self._scene = None
-        self._follower = None
-        self._throttle = Throttle()
-        self._backdrop = Backdrop()
-        self._room_mask = None
-        self._surveyed_s = 0
+        self._stream: _Stream | None = None
 
     def encode(self, frame: Frame, refine: bool = True) -> list[bytes]:
-        wire = self._wire
-        time_s = wire.begin(frame.time_s, self.budget)
-        sight = Sight(frame)
-        if self._scene is None:
-            wire.send(Format(*sight.size).to_bytes())
-            self._scene = Scene(sight.size)
-        scene, throttle = self._scene, self._throttle
-        face = self._tracker.track(frame)
-        throttle.update(wire.account, wire.motion_bytes, wire.elapsed_s, True)
-        if self._room_mask is not None:
-            self._backdrop.follow(sight, self._room_mask)
-        grain, mixes, opening = throttle.grain, {}, False
-        if face is None:
-            levels = wire.lattice(grain).prediction
-        elif self._follower is None:
-            person = enrol(face.shape)
-            wire.close_bundle()
-            wire.send(person.to_bytes())
-            scene.enrol(person)
-            self._follower = Follower(scene, scene.rig)
-            self._banker = Banker(scene, wire)
-            self._planner = Planner(scene.size, throttle)
-            levels = nearest_levels(self._follower.first_state(face, self._backdrop))
-            opening = True
-        else:
-            followed = self._follower.follow(sight, face, self._backdrop, None, throttle.bit_price)
-            fit = followed.fit
-            lattice = wire.lattice(grain)
-            levels = round_state(fit.state, fit.curvature, lattice, throttle.bit_price * (1e6 if wire.is_starved else 1))
-            mixes = followed.mixes | self._banker.late_mixes()
-            self._banker.note_shown(mixes)
-            for region in Region:
-                if region:
-                    self._planner.note(region, followed.miss(region), wire.elapsed_s)
-        levels = levels.tolist()
-        packet = Packet(stamp(time_s), face is not None, FULL_CONFIDENCE, tuple(levels[:FIELD_COUNT]))
-        staging = Staging(tuple(levels[FIELD_COUNT:]), mixes)
-        scene.advance(time_s, packet, staging)
-        kbps = self.budget.bytes_per_s / 125
-        if opening:
-            total = min(1400, wire.spare_bytes * 0.6)
-            for order in self._planner.opening(face.pose.scale, kbps):
-                self._make(sight, order, order.share * total, True)
-        elif face:
-            if time_s - self._surveyed_s > 0.09:
-                survey = Survey.of(sight, scene.basis())
-                on_room = survey.on_room
-                self._planner.note(Region.ROOM, float((survey.misses**2 * on_room).mean()), time_s - self._surveyed_s)
-                self._room_mask = cv2.resize(on_room.astype(np.uint8), sight.canvas.size, interpolation=cv2.INTER_NEAREST)
-                self._surveyed_s = time_s
-            if self._banker.carry_on():
-                self._follower.restock()
-            elif self._banker.is_free and refine and wire.spare_bytes > 100:
-                if order := self._planner.next_order(face.pose.scale, kbps, wire.account.credit_s):
-                    made = self._make(sight, order, order.share * wire.spare_bytes, False)
-                    self._planner.settle(order, made.step_code)
-        wire.end(packet, staging, grain)
-        return wire.take()
-
-    def _make(self, sight, order, most_bytes, at_once):
-        basis, rig = self._scene.basis(), self._follower.rig
-        vertices = basis.figure.vertices if basis.figure else rig.place(basis.state, rig.expression(basis.state))
-        matte = silhouette(sight, basis.state, vertices, True) if order.region <= Region.FACE else None
-        made = self._banker.make(Subject(sight, basis, rig, vertices, matte, None), order, most_bytes, at_once)
-        if isinstance(made.view, PersonView):
-            self._follower.remember(made.view, made.flaws, sight, None)
-            self._follower.restock()
-        return made
+        """The messages to send now. Without `refine` no view is begun, which saves time."""
+        if self._stream is None:
+            self._stream = _Stream(_size_of(frame), self._wire)
+        time_s = self._wire.begin(frame.time_s, self.budget)
+        frame = Frame(fitted(frame.picture, *self._stream.scene.size), time_s)
+        self._stream.encode(Sight(frame), self._tracker.track(frame), refine)
+        return self._wire.take()
 
     def flush(self) -> list[bytes]:
+        """The frames that wait for a bundle to fill. Call at the end, and before a pause."""
         self._wire.close_bundle()
         return self._wire.take()
 
     def receive(self, message: bytes) -> list[bytes]:
+        """Take a message from the back-channel, and return the answers."""
         if kind_of(message) is Kind.REQUEST:
-            self._wire.send(self._tracker.answer(message))
+            answer = self._tracker.answer(message)
+            if len(answer) < self._wire.spare_bytes:
+                self._wire.send(answer)
         return self._wire.take()
+
+    def moment(self) -> Moment | None:
+        """The last frame as the receiver's model draws it; None while video stands in for it."""
+        moment = self._stream.scene.basis() if self._stream else None
+        return moment if moment and moment.figure else None
+
+
+def _size_of(frame: Frame) -> tuple[int, int]:
+    height, width = frame.picture.shape[:2]
+    if not MIN_SIDE_PX <= min(width, height) <= max(width, height) <= MAX_SIDE_PX:
+        raise SourceError(
+            f"the picture is {width}x{height}; scale it so that each side has "
+            f"{MIN_SIDE_PX} to {MAX_SIDE_PX} pixels"
+        )
+    return width, height
+
+
+class _Stream:
+    """All that follows the FORMAT message: the model where it holds, and video elsewhere."""
+
+    def __init__(self, size: tuple[int, int], wire: Wire) -> None:
+        wire.send(Format(*size).to_bytes())
+        self.scene, self._wire = Scene(size), wire
+        self._throttle = Throttle()
+        self._presence = Presence()
+        self._backdrop = Backdrop()
+        self._fallback = FallbackEncoder(size, wire)
+        self._portrait: Portrait | None = None
+        self._confidence = 0
+        self._is_modelled = False
+
+    def encode(self, sight: Sight, tracked: Face | None, refine: bool) -> None:
+        wire, throttle = self._wire, self._throttle
+        throttle.update(wire.account, wire.motion_bytes, wire.elapsed_s, self._is_modelled)
+        face = self._presence.usable(tracked, sight.time_s)
+        portrait = self._portrait_of(sight, face) if face else None
+        if portrait and face:
+            packet, staging = self._shot(sight, face, *portrait.stage(face))
+            self.scene.advance(sight.time_s, packet, staging)
+            portrait.mend(sight, refine)
+            self._is_modelled = portrait.is_open
+        else:
+            self._is_modelled &= self._presence.is_present and not face
+            packet, staging = self._shot(sight, None, wire.lattice(throttle.grain).resting, {})
+            self.scene.advance(sight.time_s, packet, staging)
+            if self._portrait and not self._is_modelled:
+                self._portrait.lose()
+                self._portrait.carry_on()
+        self._cover(sight)
+        wire.end(packet, staging, throttle.grain)
+
+    def _portrait_of(self, sight: Sight, face: Face) -> Portrait | None:
+        """The model of this face, or None if it needs one and that cannot be paid for yet."""
+        portrait = self._portrait
+        if portrait and portrait.room_mask is not None:
+            self._backdrop.follow(sight, portrait.room_mask)
+        if portrait and portrait.is_open and portrait.recognises(sight, face):
+            return portrait
+        if self._wire.spare_bytes < OPENING_BYTES[0] * 1.2:
+            return None
+        self._portrait = Portrait(face, self.scene, self._wire, self._throttle, self._backdrop)
+        return self._portrait
+
+    def _shot(
+        self, sight: Sight, face: Face | None, levels: Levels, mixes: dict[Region, Mix]
+    ) -> tuple[Packet, Staging]:
+        found = face is not None or self._is_modelled
+        confidence = round(min(face.confidence, 1) * FULL_CONFIDENCE) if face else 0
+        is_packed = self._wire.account.budget.kbps is not None
+        if abs(confidence - self._confidence) > _CONFIDENCE_SLACK * is_packed:
+            self._confidence = confidence
+        values = tuple(levels.tolist())
+        packet = Packet(stamp(sight.time_s), found, self._confidence, values[:FIELD_COUNT])
+        return packet, Staging(values[FIELD_COUNT:], mixes)
+
+    def _cover(self, sight: Sight) -> None:
+        """Send video for whatever the model does not show."""
+        cells, share = np.ones(cell_grid(sight.size)[::-1], bool), 1.0
+        if self._portrait and self._is_modelled and not self._portrait.occlusion.is_new_scene:
+            occlusion = self._portrait.occlusion
+            share = min(BESIDE_FACE_SHARE + ON_FACE_SHARE * occlusion.face_share, MOST_VIDEO_SHARE)
+            self._fallback.cover(sight, occlusion.cells, share, self._wire.elapsed_s)
+        else:
+            self._fallback.cover(sight, cells, share, self._wire.elapsed_s)

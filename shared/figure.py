@@ -48,15 +48,16 @@ class Figure:
         shares: dict[PersonView, Floats] = {}
         for region, mask in skinning().masks.items():
             for view, share in self.blend(region).items():
-                shares[view] = shares.get(view, 0) + np.float32(share) * mask.astype(np.float32)
+                shares[view] = shares.get(view, 0) + np.float32(share) * mask
         return shares
 
     @functools.cached_property
     def bend(self) -> HeadPoints:
         bend = np.zeros((len(self.rig.rest), 2), np.float32)
         for view, share in self.shares.items():
-            bend += share[:, None] * view.bend
-        return bend if self.extra_bend is None else bend + self.extra_bend.astype(np.float32)
+            for axis in range(2):
+                bend[:, axis] += share * view.bend[:, axis]
+        return bend if self.extra_bend is None else bend + self.extra_bend
 
     @functools.cached_property
     def moved(self) -> HeadPoints:
@@ -68,8 +69,7 @@ class Figure:
 
     @functools.cached_property
     def openings(self) -> dict[Region, Opening]:
-        flat = self.rig.rest[:, :2] + self.moved
-        return {region: flat[grid] for region, grid in self.rig.mesh.openings.items()}
+        return self.rig.openings(self.moved)
 
     @functools.cached_property
     def triangles(self) -> Indices:
@@ -121,7 +121,7 @@ class Figure:
     def _coats(self) -> Iterator[tuple[Floats, Texture, Floats]]:
         own = np.ones(len(self.rig.rest), np.float32)
         for region in FEATURES:
-            if lack := self._lack(region):
+            if lack := self.lack(region):
                 inside = self.rig.mesh.openings[region][1:-1, 1:-1]
                 own[inside] = 1 - lack
                 yield self._stand_in_coat(region, lack)
@@ -129,7 +129,7 @@ class Figure:
             coat = np.column_stack([self.places_in(view), share * own])
             yield coat, view.texture, light_gain(self.state, view.state, on_person=True)
 
-    def _lack(self, region: Region) -> float:
+    def lack(self, region: Region) -> float:
         """How much of an opening must be painted, because its views show it shut."""
         shut, opened = NEEDED[region]
         shown = sum(

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from protocol.jit import kernel
 from protocol.packet import Pose
 from protocol.points import Floats, HeadPoints, ImagePoints
 
@@ -14,15 +15,20 @@ TRANSFER_PASSES = 4
 
 def rotation(pose: Pose) -> Floats:
     """The (3, 3) matrix from the head frame to the camera's."""
-    angles = [math.radians(angle) for angle in (pose.yaw, pose.pitch, pose.roll)]
-    cy, cp, cr = map(math.cos, angles)
-    sy, sp, sr = map(math.sin, angles)
+    return rotation_by(float(pose.yaw), float(pose.pitch), float(pose.roll))
+
+
+@kernel
+def rotation_by(yaw: float, pitch: float, roll: float) -> Floats:
+    cy, sy = math.cos(math.radians(yaw)), math.sin(math.radians(yaw))
+    cp, sp = math.cos(math.radians(pitch)), math.sin(math.radians(pitch))
+    cr, sr = math.cos(math.radians(roll)), math.sin(math.radians(roll))
     return np.array(
-        [
-            [cr * cy, cr * sy * sp - sr * cp, cr * sy * cp + sr * sp],
-            [sr * cy, sr * sy * sp + cr * cp, sr * sy * cp - cr * sp],
-            [-sy, cy * sp, cy * cp],
-        ]
+        (
+            (cr * cy, cr * sy * sp - sr * cp, cr * sy * cp + sr * sp),
+            (sr * cy, sr * sy * sp + cr * cp, sr * sy * cp - cr * sp),
+            (-sy, cy * sp, cy * cp),
+        )
     )
 
 

@@ -1,4 +1,4 @@
-"""One person's 3D model, and where a frame's state puts its vertices (Wei 2004, sections 3 and 4)."""
+"""One person's 3D model, and where a state puts its vertices (Wei 2004, sections 3 and 4)."""
 
 import math
 from typing import Self, TypeAlias
@@ -6,14 +6,16 @@ from typing import Self, TypeAlias
 import numpy as np
 
 from protocol.enrolment import MAX_SHAPE_LEVEL, SHAPE_STEP, Person
-from protocol.packet import EYE_RATIO, POINTS, Packet, Pose, pose_of
+from protocol.jit import kernel
+from protocol.packet import EYE_RATIO, POINTS, Packet, Pose
 from protocol.points import AVERAGE_POINTS, Floats, HeadPoints
-from protocol.staging import BODY, FIELD_COUNT, OUTLINE, STEP, ZERO, Staging
+from protocol.staging import BODY, FIELD_COUNT, OUTLINE, STEP, ZERO, Region, Staging
 from shared.anatomy import AVERAGE_ANCHORS
 from shared.contours import REST_HANDLES, handles
 from shared.inference import distances
 from shared.mesh import generic_mesh
-from shared.pose import project, rotation
+from shared.openings import Opening
+from shared.pose import project, rotation_by
 from shared.skinning import skinning
 
 State: TypeAlias = Floats  # (FIELD_COUNT,): a frame's values, laid out as in `protocol.staging`
@@ -22,6 +24,8 @@ Vertices: TypeAlias = Floats  # (vertices, 3): source pixels, with depth
 AVERAGE_SHAPE = np.vstack([AVERAGE_POINTS, AVERAGE_ANCHORS])
 SKULL_CENTRE = np.array([0, 0.1, 0.55])
 NECK = np.array([0, 1.1, 0.7])  # what the head turns about, and where the body hangs
+CARRIERS = ((0, 3), (4, 6), (7, 9))  # the first and last row of each part of a carriage
+_BODY = BODY.start
 _POINTS = len(AVERAGE_POINTS)
 _STIFFNESS = 0.02  # eye spans; lets a spline pass beside landmarks that crowd each other
 _BODY_DEPTH = 1.0  # eye spans behind the eyes
@@ -51,17 +55,24 @@ def turn(degrees: float, scale: float = 1.0) -> Floats:
     return np.array([[cos, -sin], [sin, cos]])
 
 
+@kernel
 def carriage(state: State) -> Floats:
     """(10, 3): the movements of skull (4 rows), hair (3) and body (3), for `Rig.carried`."""
-    pose = pose_of(state)
-    body_x, body_y, lean, body_log_scale = state[BODY]
+    scale, body_scale = 2 ** state[5], 2 ** state[_BODY + 3]
+    skull = rotation_by(state[0], state[1], state[2])
+    hair, body = rotation_by(0.0, 0.0, state[2]), rotation_by(0.0, 0.0, state[_BODY + 2])
     matrix = np.zeros((10, 3))
-    matrix[:3] = rotation(pose).T * pose.scale
-    matrix[3, :2] = pose.x, pose.y
-    matrix[4:6, :2] = turn(pose.roll, pose.scale).T
-    matrix[6] = SKULL_CENTRE @ matrix[:3] + matrix[3]
-    matrix[7:9, :2] = turn(lean, 2**body_log_scale).T
-    matrix[9] = body_x, body_y, _BODY_DEPTH * pose.scale
+    for axis in range(2):
+        matrix[3, axis] = matrix[6, axis] = state[3 + axis]
+        matrix[9, axis] = state[_BODY + axis]
+        for row in range(2):
+            matrix[4 + row, axis] = scale * hair[axis, row]
+            matrix[7 + row, axis] = body_scale * body[axis, row]
+    for axis in range(3):
+        for row in range(3):
+            matrix[row, axis] = scale * skull[axis, row]
+            matrix[6, axis] += SKULL_CENTRE[row] * matrix[row, axis]
+    matrix[9, 2] = _BODY_DEPTH * scale
     return matrix
 
 
@@ -118,7 +129,6 @@ class Rig:
                 skin.body[:, None] * np.hstack([rest[:, :2] - NECK[:2], ones]),
             ]
         ).astype(np.float32)
-        self._shares = self._carried[:, [3, 3, 6, 6, 9, 9]]
 
     @classmethod
     def average(cls) -> Self:
@@ -130,14 +140,25 @@ class Rig:
         moves = np.vstack([face, state[OUTLINE].reshape(-1, 2)]).astype(np.float32)
         return self.follows @ moves
 
+    def openings(self, moved: HeadPoints) -> dict[Region, Opening]:
+        """The eyes' and the mouth's vertices in the head frame."""
+        grids = self.mesh.openings.items()
+        return {region: self.rest[grid, :2] + moved[grid] for region, grid in grids}
+
     def carried(self, moved: HeadPoints) -> Floats:
         """(vertices, 10): the moved vertices, shared out among skull, hair and body."""
-        carried = self._carried.copy()
-        carried[:, [0, 1, 4, 5, 7, 8]] += self._shares * np.tile(moved, 3)
-        return carried
+        return _carry(self._carried, np.ascontiguousarray(moved, np.float32))
 
     def place(self, state: State, moved: HeadPoints) -> Vertices:
         """Pose the mesh after moving each vertex by `moved` in its own frame."""
-        matrix = carriage(state).astype(np.float32)
-        shifts = (self._shares * np.tile(moved, 3)) @ matrix[[0, 1, 4, 5, 7, 8]]
-        return self._carried @ matrix + shifts
+        return self.carried(moved) @ carriage(state).astype(np.float32)
+
+
+@kernel
+def _carry(at_rest: Floats, moved: HeadPoints) -> Floats:
+    carried = at_rest.copy()
+    for vertex in range(len(moved)):
+        for first, share in CARRIERS:
+            for axis in range(2):
+                carried[vertex, first + axis] += at_rest[vertex, share] * moved[vertex, axis]
+    return carried

@@ -31,7 +31,7 @@ from shared.view import PersonView, View
 FADE_S = {Region.ROOM: 0.07, Region.BODY: 0.05, Region.HAIR: 0.035, Region.FACE: 0.02}
 _FAINTEST = 0.04  # a share below this is not worth drawing
 _MOST_FADING = 5  # views; bounds the work of a frame whatever the stream does
-_BEND_KEPT = 0.9  # of its predecessors' bend by a new view, so that errors do not pile up
+_MOST_BEND = 0.35  # eye spans
 
 
 class Scene:
@@ -116,9 +116,8 @@ class Prediction:
         self._rig, self.region = rig, region
         self.canvas = Canvas.of_view(region, detail, basis.state, basis.size)
         figure = None if region is Region.ROOM else basis.figure
-        if figure:
-            bend = _sample_flow(flow, self.canvas, figure)
-            figure = replace(figure, extra_bend=bend)
+        if figure and flow.any():
+            figure = replace(figure, extra_bend=_sample_flow(flow, self.canvas, figure))
         self.moment = replace(basis, figure=figure)
         self.image = self.moment.draw(self.canvas, sharp=True)
 
@@ -135,10 +134,9 @@ class Prediction:
 
 
 def _sample_flow(flow: Plane, canvas: Canvas, figure: Figure) -> HeadPoints:
-    """The flow at each vertex, less a little of the bend that the figure has already."""
-    bend: HeadPoints = (_BEND_KEPT - 1) * figure.bend
-    if flow.any():
-        field = np.clip(flow_field(flow), -1, 1)
-        places = canvas.resized(field.shape[1::-1]).locate(figure.vertices)
-        bend += cv2.remap(field, places[None], None, cv2.INTER_LINEAR)[0]
+    """The flow at each vertex, as far as it keeps the whole bend within bounds."""
+    field = flow_field(flow)
+    places = canvas.resized(field.shape[1::-1]).locate(figure.vertices)
+    added = cv2.remap(field, places[None], None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)[0]
+    bend: HeadPoints = np.clip(figure.bend + added, -_MOST_BEND, _MOST_BEND) - figure.bend
     return bend

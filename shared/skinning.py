@@ -85,4 +85,5 @@ def skinning() -> Skinning:
     # Only the handles on jaw and cheeks may move the face itself, and none its features.
     bumps *= np.where(size < 0.3, 1 - features[:, None], ramp(mesh.outside, 0, 0.2)[:, None])
     bumps[bumps < 0.02] = 0
+    masks = {region: mask.astype(np.float32) for region, mask in masks.items()}
     return Skinning(skull, (1 - skull) * (1 - trunk), (1 - skull) * trunk, bumps, masks, reach)

@@ -53,7 +53,6 @@ class PersonView(View):
         moved = rig.expression(state)
         texture, canvas = cls.enlarge(image, canvas)
         places = canvas.locate(rig.place(state, moved + bend))
-        flat = rig.rest[:, :2] + moved
         height, width = image.shape[:2]
         column, row = np.clip(places / 2, 0, (width - 1, height - 1)).astype(int).T
         nearby = cv2.dilate(np.ascontiguousarray(image[..., 3]), np.ones((7, 7), np.uint8))
@@ -65,7 +64,7 @@ class PersonView(View):
             canvas=canvas,
             bend=bend,
             places=places,
-            openings={part: flat[grid] for part, grid in rig.mesh.openings.items()},
+            openings=rig.openings(moved),
             axes=carriage(state)[:2, :2] @ canvas.matrix[:2, :2].T,
             present=nearby[row, column] > MATTE_CLEAR / 4,
             brightness=min(float(np.median(skin)) / _SKIN_LEVEL, 1.1),

@@ -1,6 +1,7 @@
 """Follows the room: how the camera moves, and how the light changes."""
 
 import math
+from typing import cast
 
 import cv2
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from protocol.points import Floats
 from sender.coding.sight import Sight
+from shared.frame import Picture
 from shared.room import room_motion, room_values
 
 _MOST_CORNERS = 48
@@ -16,6 +18,8 @@ _AGREEMENT_PX = 1.0  # in the thumbnail, as are the next two
 _STILL_PX = 0.2
 _REKEY_PX = 6.0
 _REKEY_S = 2.0
+_STILL_LOOK_S = 0.09  # how often a room that stands still is checked
+_FAINTEST_CORNER = 4e-4  # OpenCV's measure; fainter ones are noise on a bare wall
 _USABLE_LEVELS = (12, 244)  # darker or brighter pixels do not follow the exposure
 _FEWEST_PIXELS = 60
 _STEADY_STOPS = 0.012
@@ -26,10 +30,14 @@ class Backdrop:
         self.room = np.zeros(4)  # a state's ROOM values
         self.light = np.zeros(3)  # the first three of its LIGHT values
         self._key: _Key | None = None
+        self._looked_s = 0.0
 
     def follow(self, sight: Sight, room_mask: NDArray[np.uint8]) -> None:
         """`room_mask` is 1 on the thumbnail's pixels that lately showed the room."""
         key = self._key
+        if key and not key.shift_px and sight.time_s - self._looked_s < _STILL_LOOK_S:
+            return
+        self._looked_s = sight.time_s
         if key:
             motion = key.motion_to(sight, room_mask)
             if motion is not None:
@@ -42,6 +50,7 @@ class Backdrop:
             if not is_lost and key.shift_px < _REKEY_PX and sight.time_s - key.time_s < _REKEY_S:
                 return
         self._key = _Key(sight, room_mask, self.room, self.light)
+        self._key.shift_px = key.shift_px if key else 0.0
 
 
 class _Key:
@@ -52,8 +61,12 @@ class _Key:
         self.shift_px = 0.0
         self._grey, self._thumbnail, self._mask = sight.grey, sight.thumbnail, mask
         inner = cv2.erode(mask, np.ones((7, 7), np.uint8))
-        corners = cv2.goodFeaturesToTrack(sight.grey, _MOST_CORNERS, 0.02, 10, mask=inner)
-        self._corners = np.zeros((0, 2), np.float32) if corners is None else corners[:, 0]
+        found, strengths = cv2.goodFeaturesToTrackWithQuality(
+            sight.grey, _MOST_CORNERS, 0.02, 10, inner
+        )
+        self._corners: Floats = np.zeros((0, 2), np.float32)
+        if found is not None:
+            self._corners = found.reshape(-1, 2)[strengths.ravel() > _FAINTEST_CORNER]
         self._guesses = self._corners
 
     @property
@@ -96,7 +109,8 @@ class _Key:
         """Exposure, red and blue in another frame, in stops above this one's."""
         then, then_mask = self._thumbnail, self._mask
         if motion is not None and self.shift_px:
-            then, then_mask = (cv2.warpAffine(i, motion[:2], mask.shape[::-1]) for i in (then, then_mask))
+            then = cast(Picture, cv2.warpAffine(then, motion[:2], sight.canvas.size))
+            then_mask = cast(Picture, cv2.warpAffine(then_mask, motion[:2], sight.canvas.size))
         sparse = np.s_[2::5, 2::5]
         pairs = np.array([then[sparse], sight.thumbnail[sparse]])[:, (mask & then_mask)[sparse] > 0]
         usable = (pairs.min((0, 2)) > _USABLE_LEVELS[0]) & (pairs.max((0, 2)) < _USABLE_LEVELS[1])

@@ -1,7 +1,7 @@
 """Sends views, in pieces if the link is tight, and banks them just when the receiver will."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from protocol.staging import SHARES, SLOT_BITS, Mix, Region, Slot
 from protocol.view import ViewCoder, ViewPiece
@@ -9,7 +9,7 @@ from sender.coding.cutting import Cut, Subject
 from sender.coding.planner import Order
 from sender.coding.wire import Wire
 from shared.scene import Scene
-from shared.view import View
+from shared.view import PersonView, View
 
 HEADER_BYTES = 2
 MOST_BYTES = 60_000
@@ -22,8 +22,9 @@ class Made:
     """What came of an order."""
 
     step_code: int
-    view: View | None = None
-    flaws: dict[Region, float] | None = None
+    size: int = 0  # bytes; 0 if nothing was sent
+    person: PersonView | None = None  # the view, unless it is the room's
+    flaws: dict[Region, float] = field(default_factory=dict)
 
 
 @dataclass
@@ -44,23 +45,29 @@ class Banker:
         self._late_mixes: dict[Region, Mix] = {}
 
     @property
+    def is_idle(self) -> bool:
+        return self._outgoing is None
+
+    @property
     def is_free(self) -> bool:
         """Whether a new view can begin in this frame."""
-        return self._outgoing is None and self._wire.account.burst >= _SMALLEST_PIECE
+        return self.is_idle and self._wire.account.burst >= _SMALLEST_PIECE
 
     def make(self, subject: Subject, order: Order, most_bytes: float, at_once: bool) -> Made:
         """Cut a view and start sending it. `at_once` ignores the peak rate."""
         slot, coder = self._slot_for(order.region), self._coders[order.region]
-        cut = Cut(subject, slot, order.detail, order.span_px)
+        cut = Cut(subject, slot, order.detail, order.span_px, order.step_code)
         update = cut.within(min(most_bytes, MOST_BYTES) - HEADER_BYTES, order.step_code, coder)
         if update is None:
             return Made(order.step_code)
         if (update.planes != 0).sum() < _FEWEST_COEFFICIENTS and not at_once:
             return Made(update.colour_step)
         view, flaws = cut.view(update)
-        self._outgoing = _Outgoing(slot, view, coder.write(update))
+        payload = coder.write(update)
+        self._outgoing = _Outgoing(slot, view, payload)
         self.carry_on(at_once)
-        return Made(update.colour_step, view, flaws)
+        person = view if isinstance(view, PersonView) else None
+        return Made(update.colour_step, len(payload) + HEADER_BYTES, person, flaws)
 
     def carry_on(self, at_once: bool = False) -> bool:
         """Send as much of the unfinished view as this frame allows. Returns whether it ended."""

@@ -1,4 +1,7 @@
-"""What a new view teaches about shape: the flow that lays its prediction on the frame."""
+"""What a new view teaches about shape: the smooth flow that lays its prediction on the frame.
+
+Detail that the receiver already has is then kept where it belongs, and is not paid for again.
+"""
 
 import cv2
 import numpy as np
@@ -7,34 +10,106 @@ from protocol.coefficients import Plane
 from protocol.points import Floats
 from protocol.staging import Region
 from protocol.view import flow_size
-from sender.coding.quantising import filled, quantise, spectrum
+from sender.coding.quantising import BIT_PRICE, filled, quantise, spectrum
 from shared import residual
 from shared.frame import Picture
 from shared.scene import Prediction
 
 BENT = {Region.HAIR, Region.FACE}
-_FLOW_SPAN_PX = 56  # flow is measured at no more than this many pixels per eye span
-_SMALLEST_SIDE_PX = 32
+PASSES = 3
+WINDOWS = (0.3, 0.09)  # in eye spans; each window's flow is what the next falls back on
+STIFFNESS = 4000.0  # the squared slope, in levels per eye span, at which a window half decides
+_FLOW_SPAN_PX = 48  # flow is measured at no more than this many pixels per eye span
+_SHADING = 0.14  # in eye spans; anything broader is light, not shape
+_OUTLIER_LEVELS = 14.0
+BITS_PER_COEFFICIENT = 7.0
 
 
-def bending(prediction: Prediction, target: Picture, care: Floats, span_px: float) -> Plane | None:
-    """The flow's coefficients, or None if the mesh is best left as it is."""
-    if prediction.region not in BENT or prediction.moment.figure is None:
+def bending(
+    prediction: Prediction, target: Picture, care: Floats, span_px: float, step: float
+) -> Plane | None:
+    """The flow's coefficients, or None if they would cost a view of this step more than it saves."""
+    figure = prediction.moment.figure
+    if prediction.region not in BENT or figure is None or Region.FACE not in figure.blends:
         return None
     shrink = min(_FLOW_SPAN_PX / span_px, 1)
-    size = tuple(round(side * shrink) for side in prediction.canvas.size)
-    if min(size) < _SMALLEST_SIDE_PX:
-        return None
-    before, after = (
-        cv2.resize(cv2.cvtColor(image, code), size, interpolation=cv2.INTER_AREA)
-        for image, code in ((prediction.image, cv2.COLOR_RGBA2GRAY), (target, cv2.COLOR_RGB2GRAY))
-    )
-    estimator = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
-    estimator.setFinestScale(1)
-    estimator.setPatchStride(3)
-    flow = estimator.calc(before, after, None) / (span_px * shrink)
+    width, height = (round(side * shrink) for side in prediction.canvas.size)
+    span_px *= shrink
+    before = _detail(cv2.cvtColor(prediction.image, cv2.COLOR_RGBA2GRAY), (width, height), span_px)
+    after = _detail(cv2.cvtColor(target, cv2.COLOR_RGB2GRAY), (width, height), span_px)
     cells = flow_size(prediction.canvas.size)
-    flow, care = (cv2.resize(each, cells, interpolation=cv2.INTER_AREA) for each in (flow, care))
-    planes = cv2.split(filled(flow, care))
-    levels = np.array([quantise(spectrum(plane), residual.FLOW_STEP) for plane in planes])
-    return levels if levels.any() else None
+    pair = _Pair(before, after, _resized(care, (width, height)), span_px)
+
+    flow = filled(pair.flow(cells), _resized(care, cells))
+    planes = [quantise(spectrum(flow[..., axis]), residual.FLOW_STEP) for axis in range(2)]
+    levels = np.array(planes)
+    if not levels.any():
+        return None
+    saved = (pair.error(0 * flow) - pair.error(residual.flow_field(levels))) / shrink**2
+    price = BIT_PRICE * step**2 * BITS_PER_COEFFICIENT * np.count_nonzero(levels)
+    return levels if saved > price else None
+
+
+class _Pair:
+    """Two images of one thing. A flow is (rows, columns, 2) over them, in eye spans."""
+
+    def __init__(self, before: Floats, after: Floats, care: Floats, span_px: float) -> None:
+        self._before, self._after, self._care, self._span_px = before, after, care, span_px
+        self._size = (care.shape[1], care.shape[0])
+        self._grid = np.dstack(np.indices(care.shape, np.float32)[::-1])
+
+    def error(self, flow: Floats) -> float:
+        misses = self._before - self._pulled_back(_resized(flow, self._size))
+        return float((misses * misses * self._care).sum())
+
+    def flow(self, cells: tuple[int, int]) -> Floats:
+        """By Lucas and Kanade (1981), in a broad window and then a narrow one."""
+        flow = np.zeros((*cells[::-1], 2), np.float32)
+        cells_per_span = self._span_px * cells[0] / self._size[0]
+        for _ in range(PASSES):
+            dense = _resized(flow, self._size)
+            pulled = self._pulled_back(dense)
+            both, scale = pulled + self._before, self._span_px / 16
+            across = cv2.Sobel(both, -1, 1, 0, scale=scale)
+            down = cv2.Sobel(both, -1, 0, 1, scale=scale)
+            misses = self._before - pulled
+            trust = self._care / (1 + (misses / _OUTLIER_LEVELS) ** 2)
+            wanted = misses + across * dense[..., 0] + down * dense[..., 1]
+            by_x, by_y = across * trust, down * trust
+            products = (by_x * across, by_x * down, by_y * down, by_x * wanted, by_y * wanted)
+            sums = np.dstack([_resized(product, cells) for product in products])
+            flow = np.zeros_like(flow)
+            for window in WINDOWS:
+                flow = _solve(_blurred(sums, window * cells_per_span), flow)
+        return flow
+
+    def _pulled_back(self, dense: Floats) -> Floats:
+        places = self._grid + dense * np.float32(self._span_px)
+        flags = cv2.INTER_LINEAR
+        return np.asarray(cv2.remap(self._after, places, None, flags, None, cv2.BORDER_REPLICATE))
+
+
+def _solve(sums: Floats, otherwise: Floats) -> Floats:
+    xx, xy, yy, pull_x, pull_y = np.moveaxis(sums, 2, 0)
+    xx, yy = xx + STIFFNESS, yy + STIFFNESS
+    pull_x = pull_x + STIFFNESS * otherwise[..., 0]
+    pull_y = pull_y + STIFFNESS * otherwise[..., 1]
+    flow = np.dstack([yy * pull_x - xy * pull_y, xx * pull_y - xy * pull_x])
+    solved: Floats = flow / (xx * yy - xy * xy)[..., None]
+    return solved
+
+
+def _detail(grey: cv2.typing.MatLike, size: tuple[int, int], span_px: float) -> Floats:
+    small = _resized(grey.astype(np.float32), size)
+    side = 2 * round(_SHADING * span_px * 1.5) + 1
+    return _blurred(small, 0.6) - np.asarray(cv2.blur(small, (side, side)), np.float32)
+
+
+def _blurred(image: Floats, sigma_px: float) -> Floats:
+    return np.asarray(cv2.GaussianBlur(image, (0, 0), sigma_px))
+
+
+def _resized(image: Floats, size: tuple[int, int]) -> Floats:
+    shrinking = size[0] < image.shape[1]
+    interpolation = cv2.INTER_AREA if shrinking else cv2.INTER_LINEAR
+    return np.asarray(cv2.resize(image, size, interpolation=interpolation))

@@ -16,7 +16,7 @@ from sender.coding.sight import Sight
 from shared.canvas import Canvas
 from shared.moment import Moment
 from shared.raster import MATTE_CLEAR, MATTE_SOLID, spread
-from shared.residual import TO_PLANES, plane_steps
+from shared.residual import TO_PLANES, plane_steps, step_of
 from shared.rig import Rig, Vertices
 from shared.scene import Prediction
 from shared.skinning import skinning
@@ -42,8 +42,8 @@ class Subject:
 class Cut:
     """One region of a subject, which can be quantised at any step."""
 
-    def __init__(self, subject: Subject, slot: Slot, detail: int, span_px: float) -> None:
-        """`span_px` is the view's pixels per eye span."""
+    def __init__(self, subject: Subject, slot: Slot, detail: int, span_px: float, step_code: int) -> None:
+        """`span_px` is the view's pixels per eye span, and `step_code` its likely step."""
         self._subject, self._slot, self._detail = subject, slot, detail
         region, basis = slot.bank, subject.basis
         size = view_size(region, detail, basis.size)
@@ -57,7 +57,8 @@ class Cut:
         if subject.matte is not None:
             matte = self._from_thumbnail(subject.matte)
         self._care = mask * self._shows(matte)
-        if (flow := bending(self._prediction, self._target, self._care, span_px)) is not None:
+        flow = bending(self._prediction, self._target, self._care, span_px, step_of(step_code))
+        if flow is not None:
             self._flow = flow
             self._prediction = Prediction(basis, subject.rig, region, detail, flow)
 

@@ -11,19 +11,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from protocol.jit import kernel
-from protocol.packet import EYE_RATIO, GAZE, POINTS
+from protocol.packet import EYE_RATIO, GAZE, POINTS, pose_of
 from protocol.points import Floats
 from protocol.staging import FIELD_COUNT, LIGHT, OUTLINE
 from sender.coding.originals import Originals
 from sender.coding.prior import RIGID_FIELDS, Prior, carriage_slopes
 from sender.coding.sight import Probes
-from sender.coding.sites import Signature, sites
+from sender.coding.sites import Signature, Sparse, sites
 from shared.figure import Figure
-from shared.mesh import Indices
-from shared.rig import State, carriage
+from shared.rig import CARRIERS, State, carriage
 
-STEPS = 2
+STEPS = 3
 OUTLIER_LEVELS = 10.0  # a site this far off counts half: it probably shows something new
+SHIFT_SPANS = 0.02
 OWN_LIGHT = LIGHT.stop - 1
 _NOWHERE = FIELD_COUNT  # the field of a handle's axis that no state has
 
@@ -51,71 +51,104 @@ def fit(figure: Figure, originals: Originals, probes: Probes, prior: Prior, clea
     """Start from `figure`'s state. `clear` is 0 at each vertex that is hidden or out of sight."""
     expected, known = originals.expected(figure)
     weights = sites().weights_on(figure) * known * clear
-    on_face = np.flatnonzero((weights > 0) & sites().on_face)
-    used = np.append(on_face, np.flatnonzero((weights > 0) & ~sites().on_face))
-    slopes = _Slopes(figure, used)
+    used, slopes = weights > 0, _Slopes(figure)
     change = np.zeros(FIELD_COUNT)
-    for step in range(STEPS + 1):
-        reading = probes.read(slopes.places(change), len(on_face))
-        shown = expected[used] * np.float32(2 ** change[OWN_LIGHT])
-        misses = reading[:, 0] - shown
-        if step == STEPS:
-            break
-        trust = np.sqrt(weights[used] / (1 + (misses / OUTLIER_LEVELS) ** 2))
-        jacobian = slopes.jacobian(reading[:, 1:] * trust[:, None])
-        jacobian[:, OWN_LIGHT] = -math.log(2) * shown * trust
-        curvature = (jacobian.T @ jacobian)[:_NOWHERE, :_NOWHERE] + prior.curvature
-        slope = ((misses * trust) @ jacobian)[:_NOWHERE] + prior.slope(figure.state + change)
-        change -= np.linalg.solve(curvature, slope)
-    signature, all_misses = expected.copy(), np.zeros_like(expected)
-    signature[used], all_misses[used] = reading[:, 0], misses
-    return Fit(figure.state + change, curvature, signature, all_misses, weights)
+    reading, shown = probes.read(figure.vertices, used), expected
+    trust = _trust(weights, reading, shown, pose_of(figure.state).scale)
+    for step in range(STEPS):
+        products, slope = slopes.normal_equations(reading, shown, trust, with_products=not step)
+        if not step:  # it changes too little to be worked out again
+            curvature = products + prior.curvature
+        change -= np.linalg.solve(curvature, slope + prior.slope(figure.state + change))
+        reading = probes.read(slopes.places(change), used)
+        shown = expected * np.float32(2 ** change[OWN_LIGHT])
+    signature = np.where(used, reading[:, 0], shown)
+    return Fit(figure.state + change, curvature, signature, signature - shown, weights)
+
+
+def _trust(weights: Floats, reading: Floats, shown: Signature, span_px: float) -> Floats:
+    """Less weight for a site that is further off than a small shift would explain."""
+    slack = (reading[:, 1] ** 2 + reading[:, 2] ** 2) * np.float32(SHIFT_SPANS * span_px) ** 2
+    trust: Floats = weights / (1 + (reading[:, 0] - shown) ** 2 / (OUTLIER_LEVELS**2 + slack))
+    return trust
 
 
 class _Slopes:
-    """How some vertices move with each field, close to a figure's state."""
+    """How the vertices move with each field, close to a figure's state."""
 
-    def __init__(self, figure: Figure, used: Indices) -> None:
-        self._start = figure.vertices[used, :2]
-        carried = figure.rig.carried(figure.moved + figure.bend)[used]
-        self._rigid = (carried @ carriage_slopes(figure.state)).reshape(len(used), 2, -1)
-        axes = carriage(figure.state)[[[0, 1], [4, 5], [7, 8]], :2].astype(np.float32)
-        self._axes = (carried[:, [3, 6, 9]] @ axes.reshape(3, 4)).reshape(-1, 2, 2)
-        self._follows = sites().follows[used]
+    def __init__(self, figure: Figure) -> None:
+        self._start = figure.vertices
+        carried = figure.rig.carried(figure.moved + figure.bend)
+        self._rigid = (carried @ carriage_slopes(figure.state)).reshape(len(carried), 2, -1)
+        matrix = carriage(figure.state)
+        axes = np.zeros((len(matrix), 4), np.float32)
+        for first, share in CARRIERS:
+            axes[share] = matrix[first : first + 2, :2].flat
+        self._axes = carried @ axes  # each vertex's own x axis in the picture, then its y axis
 
     def places(self, change: State) -> Floats:
-        if not change.any():
-            return self._start
         moves = np.append(change, 0).astype(np.float32)
-        own = self._follows @ moves[_FIELDS]
-        rigid = (self._rigid.reshape(-1, len(RIGID_FIELDS)) @ moves[RIGID_FIELDS]).reshape(-1, 2)
-        places: Floats = self._start + rigid + own[:, :1] * self._axes[:, 0]
-        return places + own[:, 1:] * self._axes[:, 1]
+        rigid = self._rigid.reshape(-1, len(RIGID_FIELDS)) @ moves[RIGID_FIELDS]
+        return _places(self._start, rigid, self._axes, sites().follows, moves[_FIELDS])
 
-    def jacobian(self, gradients: Floats) -> Floats:
-        """(sites, fields + 1): how the picture under each site changes with each field."""
-        return _jacobian(
-            gradients, self._rigid, np.array(RIGID_FIELDS), self._axes, self._follows, _FIELDS
+    def normal_equations(
+        self, reading: Floats, shown: Signature, trust: Floats, with_products: bool
+    ) -> tuple[Floats, Floats]:
+        """J'J and J'e, for misses e at the sites and their slopes J by each field."""
+        products, slope = _normal_equations(
+            reading, shown, trust, self._rigid, self._axes, sites().follows, with_products
         )
+        if with_products:
+            products = products + products.T - np.diag(products.diagonal())
+        return products[:_NOWHERE, :_NOWHERE], slope[:_NOWHERE]
 
 
 @kernel
-def _jacobian(
-    gradients: Floats,
+def _places(start: Floats, rigid: Floats, axes: Floats, follows: Sparse, moves: Floats) -> Floats:
+    starts, handles, shares = follows
+    places = np.empty((len(start), 2), np.float32)
+    for site in range(len(start)):
+        x = y = 0.0
+        for at in range(starts[site], starts[site + 1]):
+            x += shares[at] * moves[handles[at], 0]
+            y += shares[at] * moves[handles[at], 1]
+        for axis in range(2):
+            own = x * axes[site, axis] + y * axes[site, 2 + axis]
+            places[site, axis] = start[site, axis] + rigid[2 * site + axis] + own
+    return places
+
+
+@kernel
+def _normal_equations(
+    reading: Floats,
+    shown: Signature,
+    trust: Floats,
     rigid: Floats,
-    rigid_fields: Indices,
     axes: Floats,
-    follows: Floats,
-    fields: Indices,
-) -> Floats:
-    result = np.zeros((len(gradients), FIELD_COUNT + 1), np.float32)
-    for site in range(len(gradients)):
-        across, down = gradients[site, 0], gradients[site, 1]
-        for index, field in enumerate(rigid_fields):
-            result[site, field] = across * rigid[site, 0, index] + down * rigid[site, 1, index]
-        by_x = across * axes[site, 0, 0] + down * axes[site, 0, 1]
-        by_y = across * axes[site, 1, 0] + down * axes[site, 1, 1]
-        for handle in range(len(fields)):
-            result[site, fields[handle, 0]] = follows[site, handle] * by_x
-            result[site, fields[handle, 1]] = follows[site, handle] * by_y
-    return result
+    follows: Sparse,
+    with_products: bool,
+) -> tuple[Floats, Floats]:
+    """A site moves with few fields, so only those are visited, and each pair of them once."""
+    starts, handles, shares = follows
+    products, slope = np.zeros((_NOWHERE + 1, _NOWHERE + 1)), np.zeros(_NOWHERE + 1)
+    fields, row = np.zeros(_NOWHERE, np.uint64), np.zeros(_NOWHERE)
+    for site in range(len(trust)):
+        if not trust[site]:
+            continue
+        across, down = reading[site, 1], reading[site, 2]
+        fields[0], row[0], count = OWN_LIGHT, -math.log(2) * shown[site], 1
+        for index in range(len(RIGID_FIELDS)):
+            fields[count] = RIGID_FIELDS[index]
+            row[count] = across * rigid[site, 0, index] + down * rigid[site, 1, index]
+            count += row[count] != 0
+        for axis in range(2):
+            along = across * axes[site, 2 * axis] + down * axes[site, 2 * axis + 1]
+            for at in range(starts[site], starts[site + 1]):
+                fields[count], row[count] = _FIELDS[handles[at], axis], shares[at] * along
+                count += 1
+        for first in range(count):
+            weighted = trust[site] * row[first]
+            slope[fields[first]] += weighted * (reading[site, 0] - shown[site])
+            for second in range(first, count if with_products else 0):
+                products[fields[first], fields[second]] += weighted * row[second]
+    return products, slope

@@ -1,11 +1,11 @@
 """Follows one person from frame to frame: the state that fits, and the views that match."""
 
+import itertools
 from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
 
-from protocol.packet import FIELD_COUNT as PACKET_FIELDS
 from protocol.points import Floats
 from protocol.staging import BODY, FEATURES, LIGHT, ROOM, Mix, Region
 from sender.coding.backdrop import Backdrop
@@ -23,8 +23,10 @@ from shared.scene import Scene
 from shared.skinning import skinning
 from shared.view import PersonView
 
-_BODY_FOLLOWS = 0.4  # of the neck's movement, as a first guess
+BODY_FOLLOWS = 0.4  # of the neck's movement, as a first guess
 _EDGE_PX = 2  # of the thumbnail; blur makes sites nearer than this to its edge unreliable
+_SLOW_TURNS = (Region.FACE, Region.HAIR, Region.FACE, Region.BODY)  # one is matched in each frame
+_FINDING_ROUNDS = 3  # of fitting and matching, when the last frame is no guide
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,63 +34,72 @@ class Followed:
     fit: Fit
     figure: Figure  # in the fitted state, with the chosen views
     mixes: dict[Region, Mix]  # those that change
-    probes: Probes
 
     def miss(self, region: Region) -> float:
         """A region's mean squared error, coding noise apart."""
-        members = sites().members[region]
-        weights = self.fit.weights[members] * skinning().masks[region][members]
-        return float(weights @ self.fit.misses[members] ** 2 / (weights.sum() + 1e-3))
+        weights = self.fit.weights * skinning().masks[region]
+        return float(weights @ self.fit.misses**2 / (weights.sum() + 1e-3))
 
 
 class Follower:
     def __init__(self, scene: Scene, rig: Rig) -> None:
         self._scene, self.rig = scene, rig
         self._originals = Originals()
-        self._matchers = [Matcher(region, self._originals) for region in sites().members]
-        self._tracked: State | None = None
-        self._fitted: State | None = None
-
-    def first_state(self, face: Face, backdrop: Backdrop) -> State:
-        """Where the fit starts: the last fitted state, moved as far as the tracker's has."""
-        tracked = tracked_state(face, self.rig)
-        state = tracked.copy()
-        if self._tracked is not None and self._fitted is not None:
-            moved = tracked - self._tracked
-            moved[BODY] *= _BODY_FOLLOWS
-            state = self._fitted + moved
-        state[ROOM], state[LIGHT][:3] = backdrop.room, backdrop.light
-        self._tracked, self._fitted = tracked, state
-        return state
+        self._matchers = {region: Matcher(region, self._originals) for region in sites().members}
+        self._slow_turns = itertools.cycle(_SLOW_TURNS)
+        self._last: tuple[State, State] | None = None  # as tracked, and as fitted
 
     def lose(self) -> None:
         """The next frame has nothing to do with the last."""
-        if self._tracked is not None and self._fitted is not None:
-            self._tracked = self._fitted = None
+        self._last = None
+
+    def guess(self, face: Face, backdrop: Backdrop) -> State:
+        """The last fitted state, moved as far as the tracker's has."""
+        tracked = tracked_state(face, self.rig)
+        state = tracked.copy()
+        if self._last:
+            moved = tracked - self._last[0]
+            moved[BODY] *= BODY_FOLLOWS
+            state = self._last[1] + moved
+        state[ROOM], state[LIGHT][:3] = backdrop.room, backdrop.light
+        self._last = (tracked, state)
+        return state
 
     def follow(
         self, sight: Sight, face: Face, backdrop: Backdrop, clear: Floats | None, bit_price: float
     ) -> Followed:
         """`clear` is 0 on the thumbnail's pixels where something is in the way."""
-        start = self.first_state(face, backdrop)
-        assert self._tracked is not None
-        prior = Prior(face, self._tracked, start, self.rig, sight.size)
+        rounds = [[next(self._slow_turns), *FEATURES]]
+        if self._last is None:
+            rounds = [list(self._matchers)] * _FINDING_ROUNDS
+        start = self.guess(face, backdrop)
+        assert self._last
+        prior = Prior(face, self._last[0], start, self.rig, sight.size)
         probes = Probes(sight, start)
         blends = cast(dict[Region, Blend], dict(self._scene.mixes))
         figure = Figure(self.rig, start, blends)
         visible = visible_sites(sight, figure.vertices, clear)
         fitted = fit(figure, self._originals, probes, prior, visible)
 
-        mixes = {}
-        for matcher in self._matchers:
-            if mix := matcher.better_mix(fitted, figure.blend(matcher.region), bit_price):
-                mixes[matcher.region] = mix
-        if mixes:
-            blends = blends | {r: cast(Blend, self._scene.resolve(m)) for r, m in mixes.items()}
-            figure = Figure(self.rig, fitted.state, blends)
-            fitted = fit(figure, self._originals, probes, prior, visible)
-        self._fitted = fitted.state
-        return Followed(fitted, replace(figure, state=fitted.state), mixes, probes)
+        mixes: dict[Region, Mix] = {}
+        for regions in rounds:
+            better = {
+                region: mix
+                for region in regions
+                if (mix := self._matchers[region].better(fitted, figure.blend(region), bit_price))
+            }
+            if better or len(rounds) > 1:
+                mixes |= better
+                blends = blends | {r: cast(Blend, self._scene.resolve(better[r])) for r in better}
+                figure = Figure(self.rig, fitted.state, blends)
+                fitted = fit(figure, self._originals, probes, prior, visible)
+        self._last = (self._last[0], fitted.state)
+        return Followed(fitted, replace(figure, state=fitted.state), mixes)
+
+    def flaw(self, figure: Figure, region: Region) -> float:
+        """The mean squared error that coding left in the views that a region shows."""
+        blend = figure.blend(region).items()
+        return sum(share * self._originals[view].flaws.get(region, 0) for view, share in blend)
 
     def remember(
         self, view: PersonView, flaws: dict[Region, float], sight: Sight, clear: Floats | None
@@ -96,23 +107,25 @@ class Follower:
         """Keep the original of a view that was just cut."""
         probes = Probes(sight, view.state)
         places = view.canvas.to_source(view.places)
-        signature = probes.signature(places, sites().on_face) / np.float32(luma_gain(view.state))
+        levels = probes.read(places, np.ones(len(places), bool))[:, 0]
         height, width = view.texture.shape[:2]
         column, row = np.clip(view.places, 0, (width - 1, height - 1)).astype(int).T
         seen = visible_sites(sight, places, clear) * (view.texture[row, column, 3] > MATTE_CLEAR)
+        signature = levels / np.float32(luma_gain(view.state))
         self._originals[view] = Original(signature, seen, probes.face, flaws)
 
     def restock(self) -> None:
         """Call when a view has been banked."""
-        for matcher in self._matchers:
+        for matcher in self._matchers.values():
             matcher.restock(self._scene.banks)
 
 
 def visible_sites(sight: Sight, vertices: Vertices, clear: Floats | None) -> Floats:
     """(vertices,): 1 in the picture and in plain sight, otherwise 0."""
     x, y = sight.canvas.locate(vertices).T
-    width, height = sight.canvas.size
-    inside = (np.minimum(x, y) > _EDGE_PX) & (x < width - 1 - _EDGE_PX) & (y < height - 1 - _EDGE_PX)
+    right, bottom = (side - 1 - _EDGE_PX for side in sight.canvas.size)
+    inside = (np.minimum(x, y) > _EDGE_PX) & (x < right) & (y < bottom)
     if clear is not None:
         inside[inside] = clear[y[inside].astype(int), x[inside].astype(int)] > 0.5
-    return inside.astype(np.float32)
+    visible: Floats = inside.astype(np.float32)
+    return visible

@@ -30,7 +30,7 @@ class Matcher:
         self.region = region
         self._originals = originals
         self._members = sites().members[region]
-        self._mask = skinning().masks[region][self._members].astype(np.float32)
+        self._mask = skinning().masks[region][self._members]
         self._slots: list[Slot] = []
         self._views: list[View] = []
         self._signatures = np.zeros((0, len(self._members)), np.float32)
@@ -44,14 +44,14 @@ class Matcher:
         self._signatures = np.array([each.signature[self._members] for each in originals])
         self._flaws = np.array([each.flaws[self.region] for each in originals])
 
-    def better_mix(self, fit: Fit, shown: Mapping[View, float], bit_price: float) -> Mix | None:
+    def better(self, fit: Fit, shown: Mapping[View, float], bit_price: float) -> Mix | None:
         """A mix that beats the one on show, if there is one."""
         weights = fit.weights[self._members] * self._mask
         if len(self._views) < 2 or not weights.any():
             return None
         frame = fit.signature[self._members] / np.float32(luma_gain(fit.state))
         mismatch = 2 * (1 - correlations(frame, self._signatures, weights))
-        contrast = np.cov(frame, aweights=weights, bias=True)
+        contrast = (frame - frame @ weights / weights.sum()) ** 2 @ weights / weights.sum()
         nearest = np.argsort(mismatch * contrast + FLAW_WEIGHT * self._flaws)[:SHORTLIST]
 
         views = [*(self._views[index] for index in nearest), *shown]
@@ -65,15 +65,19 @@ class Matcher:
         ranked = np.argsort((errors + flaws)[: len(nearest)])
         options = np.zeros((1 + min(MOST_MIXED, len(ranked)), len(views)))
         options[0, len(nearest) :] = list(shown.values())
-        for count in range(1, len(options)):
+        options[1, ranked[0]] = 1
+        between, distances = np.sqrt(apart[ranked][:, ranked]), np.sqrt(errors[ranked])
+        for count in range(2, len(options)):
             chosen = ranked[:count]
-            shares = interpolation(np.sqrt(apart[chosen][:, chosen]), np.sqrt(errors[chosen]))
+            shares = interpolation(between[:count, :count], distances[:count])
             options[count, chosen] = _in_parts(shares) / SHARES
-        costs = options @ (errors + flaws) - (1 - BLEND_BLUR) / 2 * (options @ apart * options).sum(1)
+        gained = (1 - BLEND_BLUR) / 2 * (options @ apart * options).sum(1)
+        costs = options @ (errors + flaws) - gained
         costs[1:] += bit_price * BITS_PER_VIEW * (options[1:] > 0).sum(1)
         if not (best := costs.argmin()):
             return None
-        parts = {self._slots[i]: round(s * SHARES) for i, s in zip(nearest, options[best]) if s}
+        chosen_shares = zip(nearest, options[best, : len(nearest)], strict=True)
+        parts = {self._slots[i]: round(share * SHARES) for i, share in chosen_shares if share}
         return tuple(sorted(parts.items(), key=lambda part: -part[1]))
 
 
@@ -102,4 +106,6 @@ def interpolation(apart: Floats, distances: Floats) -> Floats:
 
 def _in_parts(shares: Floats) -> Floats:
     """Whole parts that add up to SHARES."""
-    return np.diff(np.rint(np.cumsum(shares) * SHARES), prepend=0)
+    parts = np.rint(shares.cumsum() * SHARES)
+    parts[1:] -= parts[:-1].copy()
+    return parts

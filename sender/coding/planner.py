@@ -1,8 +1,9 @@
 """Decides which region gets the next view, and how fine.
 
 A region that looks wrong runs up a debt, and gets a view once the debt equals what a view costs:
-a passing error is never paid for, and a lasting one at most twice. When nothing is wrong, the
-region that has gone longest without a fine view gets one.
+a passing error is never paid for, and a lasting one at most twice. Part of the debt is novelty,
+which a coarse repair mends. The rest is wear: coding noise beyond what the budget now allows,
+which takes a refinement.
 """
 
 import math
@@ -27,18 +28,19 @@ class Policy:
 POLICY = {
     Region.ROOM: Policy(40, 6, 0.05, 0.17),
     Region.BODY: Policy(40, 10, 0.25, 0.09),
-    Region.HAIR: Policy(56, 7, 0.12, 0.16),
+    Region.HAIR: Policy(56, 7, 0.2, 0.16),
     Region.FACE: Policy(USUAL_SPAN_PX, 0, 0.03, 0.58),
     Region.EYE_R: Policy(USUAL_SPAN_PX, -1, 0.025),
     Region.EYE_L: Policy(USUAL_SPAN_PX, -1, 0.025),
     Region.MOUTH: Policy(USUAL_SPAN_PX, 0, 0.025),
 }
 LAYERS = (Region.ROOM, Region.BODY, Region.HAIR, Region.FACE)  # back to front
+_TWINS = {Region.EYE_R: Region.EYE_L, Region.EYE_L: Region.EYE_R}
 NOISE = 1.5  # grey levels squared that a sensor leaves in a signature
 FORGIVENESS_S = 2.0
-REFINEMENT_CODES = 4  # a refinement is this much finer than a repair
-AGEING_CODES = 1.0  # by which each repair wears down the detail that it inherits
-REFINE_ABOVE_CREDIT_S = 0.8
+REFINEMENT_CODES = 4.0  # a refinement is this much finer than a repair
+WEAR_WEIGHT = 1.0
+_CODES_PER_FLAW_DOUBLING = 4.6
 SCENERY_PX = (256, 480)  # the longer side of room and body at the usual budget
 OVERSAMPLING = 1.2  # views finer than this many times the source gain nothing
 
@@ -49,64 +51,81 @@ class Order:
     detail: int
     span_px: float  # what that detail comes to
     step_code: int
-    share: float  # of the bytes that can be spared, at most
+    refines: bool
+
+
+@dataclass
+class _Ledger:
+    """One region's account."""
+
+    novelty: float = 0.0
+    wear: float = 0.0
+    flaw: float = 0.0  # of what is on show
+    fine_flaw: float = math.inf  # that the last refinement left...
+    fine_code: float = 0.0  # ...at this step code for the face
 
 
 class Planner:
     def __init__(self, size: tuple[int, int], throttle: Throttle) -> None:
         self._size, self._throttle = size, throttle
-        self._debts = dict.fromkeys(Region, 0.0)
-        self._fineness = dict.fromkeys(LAYERS, math.inf)  # as a step code for the face
+        self._ledgers = {region: _Ledger() for region in Region}
 
-    def note(self, region: Region, miss: float, elapsed_s: float) -> None:
-        """`miss` is the region's mean squared error in this frame, beyond what coding left."""
-        kept = self._debts[region] * math.exp(-elapsed_s / FORGIVENESS_S)
-        self._debts[region] = kept + max(miss - NOISE, 0) * min(elapsed_s, 0.2)
+    def note(self, region: Region, miss: float, flaw: float | None, elapsed_s: float) -> None:
+        """A region's mean squared errors in this frame: from novelty, and from coding."""
+        ledger = self._ledgers[region]
+        if flaw is not None:
+            ledger.flaw = flaw
+        codes = self._throttle.step_code - REFINEMENT_CODES - ledger.fine_code
+        attainable = ledger.fine_flaw * 2 ** (codes / _CODES_PER_FLAW_DOUBLING)
+        kept, lasted_s = math.exp(-elapsed_s / FORGIVENESS_S), min(elapsed_s, 0.2)
+        ledger.novelty = kept * ledger.novelty + max(miss - NOISE, 0) * lasted_s
+        ledger.wear = kept * ledger.wear + WEAR_WEIGHT * max(ledger.flaw - attainable, 0) * lasted_s
 
-    def opening(self, source_span_px: float, kbps: float) -> list[Order]:
-        return [
-            self._order(region, 0, POLICY[region].opening_share, source_span_px, kbps)
-            for region in LAYERS
-        ]
+    def opening(self, source_span_px: float) -> list[Order]:
+        return [self._order(region, 1.0, source_span_px) for region in LAYERS]
 
-    def next_order(self, source_span_px: float, kbps: float, credit_s: float) -> Order | None:
-        code = self._throttle.step_code
-        urgency = {r: d / POLICY[r].patience / step_of(code) ** 2 for r, d in self._debts.items()}
-        if math.isinf(self._fineness[Region.FACE]):
-            return self._order(Region.FACE, -REFINEMENT_CODES, 0.7, source_span_px, kbps)
+    def next_order(self, source_span_px: float) -> Order | None:
+        urgency = {
+            region: (ledger.novelty + ledger.wear) / POLICY[region].patience
+            for region, ledger in self._ledgers.items()
+        }
         region = max(urgency, key=urgency.__getitem__)
-        if urgency[region] < 1:
-            region = max(reversed(LAYERS), key=self._fineness.__getitem__)
-            if self._fineness[region] < code or credit_s < REFINE_ABOVE_CREDIT_S:
-                return None
-        worn = self._fineness.get(region, -math.inf) >= code and credit_s > REFINE_ABOVE_CREDIT_S
-        return self._order(region, -REFINEMENT_CODES * worn, 0.5, source_span_px, kbps)
+        if urgency[region] < step_of(self._throttle.step_code) ** 2:
+            return None
+        ledger = self._ledgers[region]
+        return self._order(region, ledger.wear / (ledger.wear + ledger.novelty), source_span_px)
 
-    def settle(self, order: Order, step_code: int) -> None:
+    def settle(self, order: Order, step_code: int, flaws: dict[Region, float]) -> None:
         """Note that an order was met at this step, or that nothing was worth sending at it."""
-        region = order.region
-        self._debts[region] = 0.0
-        if region is Region.FACE:
-            self._debts |= dict.fromkeys(FEATURES, 0.0)
-        if region in LAYERS:
-            achieved = step_code - _offset(region, order.span_px)
-            self._fineness[region] = min(self._fineness[region] + AGEING_CODES, achieved)
+        code = step_code - _offset(order.region, order.span_px)
+        for region in (order.region, *FEATURES * (order.region is Region.FACE)):
+            ledger = self._ledgers[region]
+            ledger.novelty = ledger.wear = 0.0
+            ledger.flaw = flaws.get(region, ledger.flaw)
+            if order.refines:
+                ledger.fine_flaw, ledger.fine_code = ledger.flaw, code
+        if order.region in _TWINS:  # eyes that differ look worse than eyes that are both wrong
+            self._ledgers[_TWINS[order.region]].novelty *= 1.5
 
-    def _order(
-        self, region: Region, finer: int, share: float, source_span_px: float, kbps: float
-    ) -> Order:
-        richness = (kbps / USUAL_KBPS) ** 0.25
+    def _order(self, region: Region, worn: float, source_span_px: float) -> Order:
+        """`worn` is wear's share of the debt."""
+        richness = (self._throttle.kbps / USUAL_KBPS) ** 0.25
         span_px = min(POLICY[region].span_px * richness, OVERSAMPLING * source_span_px)
         if region in (Region.ROOM, Region.BODY):
             spans = max(self._size) / source_span_px
-            side_px = np.clip(span_px * spans, *np.multiply(SCENERY_PX, richness))
-            detail = int(np.clip(round(min(side_px, max(self._size)) / 32), 1, MAX_DETAIL[region]))
+            least, most = SCENERY_PX
+            side_px = min(max(span_px * spans, least * richness), most * richness, max(self._size))
+            detail = int(np.clip(round(side_px / 32), 1, MAX_DETAIL[region]))
             span_px = 32 * detail / spans
         else:
             detail = int(np.clip(round(span_px / 8), 3, MAX_DETAIL[region]))
             span_px = 8 * detail
-        code = round(self._throttle.step_code + finer + _offset(region, span_px))
-        return Order(region, detail, span_px, int(np.clip(code, 0, MAX_STEP_CODE)), share)
+        refines = worn > REFINE_FROM
+        code = self._throttle.step_code - REFINEMENT_CODES * refines + _offset(region, span_px)
+        return Order(region, detail, span_px, int(np.clip(round(code), 0, MAX_STEP_CODE)), refines)
+
+
+REFINE_FROM = 0.3
 
 
 def _offset(region: Region, span_px: float) -> float:

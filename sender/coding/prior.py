@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from protocol.jit import kernel
 from protocol.packet import EYE_RATIO, GAZE, POINTS, POSE
 from protocol.points import POINT_NAMES, Floats
 from protocol.staging import BODY, FIELD_COUNT, LIGHT, OUTLINE, ROOM
@@ -14,8 +15,10 @@ from sender.tracking.face import Face
 from shared.pose import to_front_view
 from shared.rig import Rig, State, body_under, carriage
 
-RIGID_FIELDS = [*range(POSE.stop), *range(BODY.start, BODY.stop)]
-_NUDGES = np.array([0.01, 0.01, 0.01, 1, 1, 1e-4, 1, 1, 0.01, 1e-4])
+RIGID_FIELDS = np.r_[POSE, BODY]
+_NUDGE = 1e-4
+_POINT_FIELDS = np.r_[POINTS]
+_IS_INNER_LIP = np.repeat(np.char.startswith(POINT_NAMES, "lip_inner"), 2)
 
 POINT_STRENGTH = 150.0  # per eye span
 INNER_LIP_STRENGTH = 600.0
@@ -41,13 +44,19 @@ def tracked_state(face: Face, rig: Rig) -> State:
     return state
 
 
+@kernel
 def carriage_slopes(state: State) -> Floats:
     """(10, 2 * 10): how the x, then the y column of `carriage` changes with each rigid field."""
-    nudged = np.tile(state, (len(RIGID_FIELDS), 1))
-    nudged[range(len(RIGID_FIELDS)), RIGID_FIELDS] += _NUDGES
-    changes = np.array([carriage(each) for each in nudged]) - carriage(state)
-    slopes = changes[..., :2] / _NUDGES[:, None, None]
-    return slopes.transpose(1, 2, 0).reshape(10, -1).astype(np.float32)
+    here, count = carriage(state), len(RIGID_FIELDS)
+    slopes = np.zeros((len(here), 2 * count), np.float32)
+    for index in range(count):
+        nudged = state.copy()
+        nudged[RIGID_FIELDS[index]] += _NUDGE
+        there = carriage(nudged)
+        for row in range(len(here)):
+            for axis in range(2):
+                slopes[row, axis * count + index] = (there[row, axis] - here[row, axis]) / _NUDGE
+    return slopes
 
 
 def room_strengths(span_px: float, picture: tuple[int, int]) -> Floats:
@@ -65,7 +74,7 @@ class Prior:
     ) -> None:
         span_px = max(face.pose.scale, 1)
         place = np.array([1 / span_px**2, 1 / span_px**2, 1])
-        body = np.insert(place, 2, math.radians(2) ** 2)
+        body = np.array([1 / span_px**2, 1 / span_px**2, math.radians(2) ** 2, 1])
         to_tracked, to_start = np.zeros((2, FIELD_COUNT))
         to_tracked[POSE] = np.append([ANGLE_STRENGTH] * 3, PLACE_STRENGTH * place)
         to_tracked[GAZE], to_tracked[EYE_RATIO] = GAZE_STRENGTH, EYE_RATIO_STRENGTH
@@ -74,8 +83,7 @@ class Prior:
         to_start[ROOM.start : LIGHT.stop] = room_strengths(span_px, picture)
 
         slopes, misses = _point_slopes(face, start, rig)
-        inner = np.char.startswith(POINT_NAMES, "lip_inner")
-        strengths = np.repeat(np.where(inner, INNER_LIP_STRENGTH, POINT_STRENGTH), 2) / span_px**2
+        strengths = np.where(_IS_INNER_LIP, INNER_LIP_STRENGTH, POINT_STRENGTH) / span_px**2
         self.curvature: Floats = np.diag(to_tracked + to_start) + slopes.T * strengths @ slopes
         self._start = start
         self._slope = to_tracked * (start - tracked) + (strengths * misses) @ slopes
@@ -97,5 +105,7 @@ def _point_slopes(face: Face, state: State, rig: Rig) -> tuple[Floats, Floats]:
     skull = carriage(state)[:4, :2]
     slopes = np.zeros((2 * len(points), FIELD_COUNT))
     slopes[:, RIGID_FIELDS] = (points @ carriage_slopes(state)[:4]).reshape(len(slopes), -1)
-    slopes[:, POINTS] = np.kron(np.eye(len(points)), skull[:2].T)
+    rows = np.arange(len(slopes))
+    for axis in range(2):
+        slopes[rows, _POINT_FIELDS[rows - rows % 2 + axis]] = skull[axis, rows % 2]
     return slopes, (points @ skull - face.points).ravel()

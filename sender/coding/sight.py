@@ -12,12 +12,13 @@ from protocol.packet import pose_of
 from protocol.points import Floats, ImagePoints
 from protocol.staging import Region
 from protocol.video import cell_grid
-from sender.coding.sites import Signature
+from sender.coding.sites import sites
 from shared.canvas import Canvas
 from shared.frame import Frame, Picture
 from shared.rig import State
 
 THUMBNAIL_CELL_PX = 8
+_UNALIASED_ZOOM = 0.39  # down to this, bilinear shrinking misses few pixels
 FACE_DETAIL = 8  # 64 pixels per eye span
 # In eye spans: nearly half the distance between sites, so that little falls between them.
 FACE_BLUR = 0.018
@@ -38,13 +39,25 @@ class Sight:
     @functools.cached_property
     def thumbnail(self) -> Picture:
         width, height = self.canvas.size
-        double = cv2.resize(self.picture, (2 * width, 2 * height), interpolation=cv2.INTER_LINEAR)
+        if self.canvas.zoom >= _UNALIASED_ZOOM:
+            return np.asarray(cv2.resize(self.picture, (width, height)))
+        double = cv2.resize(self.picture, (2 * width, 2 * height))
         return np.asarray(cv2.resize(double, (width, height), interpolation=cv2.INTER_AREA))
 
     @functools.cached_property
     def grey(self) -> NDArray[np.uint8]:
         """The thumbnail's luma."""
         return np.asarray(cv2.cvtColor(self.thumbnail, cv2.COLOR_RGB2GRAY))
+
+    @functools.cached_property
+    def glimpse(self) -> Picture:
+        """The thumbnail at half its size."""
+        return np.asarray(cv2.resize(self.thumbnail, self.glimpse_canvas.size))
+
+    @functools.cached_property
+    def glimpse_canvas(self) -> Canvas:
+        width, height = self.canvas.size
+        return Canvas.over(self.size, (width // 2, height // 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +69,10 @@ class Probe:
 
     def read(self, places: ImagePoints) -> Floats:
         """(n, 3): the level, and its slope per source pixel along x and y."""
-        return _read(self.image, self.canvas.matrix, np.ascontiguousarray(places, np.float32))
+        reading, wanted = np.zeros((len(places), 3), np.float32), np.ones(len(places), bool)
+        places = np.ascontiguousarray(places, np.float32)
+        _read(self.image, self.canvas.matrix, places, wanted, reading)
+        return reading
 
 
 class Probes:
@@ -69,13 +85,13 @@ class Probes:
         span_px = pose_of(state).scale * sight.canvas.zoom
         self.body = Probe(_blurred(sight.grey, min(BODY_BLUR * span_px, 6)), sight.canvas)
 
-    def read(self, places: ImagePoints, face_count: int) -> Floats:
-        """As `Probe.read`, for places of which the first `face_count` are on the face."""
-        return np.vstack([self.face.read(places[:face_count]), self.body.read(places[face_count:])])
-
-    def signature(self, vertices: ImagePoints, on_face: NDArray[np.bool_]) -> Signature:
-        places = vertices[:, :2]
-        return np.where(on_face, self.face.read(places)[:, 0], self.body.read(places)[:, 0])
+    def read(self, vertices: ImagePoints, wanted: NDArray[np.bool_]) -> Floats:
+        """As `Probe.read`, at the mesh's sites; 0 at those that are not wanted."""
+        reading = np.zeros((len(vertices), 3), np.float32)
+        places = np.ascontiguousarray(vertices, np.float32)
+        for probe, chosen in ((self.face, sites().on_face), (self.body, ~sites().on_face)):
+            _read(probe.image, probe.canvas.matrix, places, wanted & chosen, reading)
+        return reading
 
 
 def _blurred(grey: cv2.typing.MatLike, sigma_px: float) -> Floats:
@@ -84,10 +100,13 @@ def _blurred(grey: cv2.typing.MatLike, sigma_px: float) -> Floats:
 
 
 @kernel
-def _read(image: Floats, matrix: Floats, places: Floats) -> Floats:
-    result = np.zeros((len(places), 3), np.float32)
+def _read(
+    image: Floats, matrix: Floats, places: Floats, wanted: NDArray[np.bool_], result: Floats
+) -> None:
     height, width = image.shape
     for site in range(len(places)):
+        if not wanted[site]:
+            continue
         x = matrix[0, 0] * places[site, 0] + matrix[0, 1] * places[site, 1] + matrix[0, 2]
         y = matrix[1, 0] * places[site, 0] + matrix[1, 1] * places[site, 1] + matrix[1, 2]
         x, y = max(1.0, min(x, width - 2.01)), max(1.0, min(y, height - 2.01))
@@ -101,4 +120,3 @@ def _read(image: Floats, matrix: Floats, places: Floats) -> Floats:
         result[site, 0] = level
         result[site, 1] = across * matrix[0, 0] + down * matrix[1, 0]
         result[site, 2] = across * matrix[0, 1] + down * matrix[1, 1]
-    return result

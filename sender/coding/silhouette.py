@@ -17,15 +17,14 @@ from shared.mesh import generic_mesh
 BLUR = 0.08  # eye spans
 
 
-def silhouette(sight: Sight, state: State, vertices: Vertices, segment: bool) -> NDArray[np.uint8]:
-    """A matte on the thumbnail. Without `segment`, an ample head and shoulders stand in."""
+def silhouette(sight: Sight, state: State, vertices: Vertices) -> NDArray[np.uint8]:
+    """A matte on the thumbnail. Without the network, an ample head and shoulders stand in."""
     mesh = generic_mesh()
     x, y = mesh.flat.T
     ample = (np.hypot(x / 1.2, (y - 0.1) / 1.5) < 1) | (np.hypot(x / 2.6, (y - 4) / 2.9) < 1)
     zones = np.column_stack([np.ones(len(x)), mesh.outside == 0, ample])
     sheet, face, person = cv2.split(_on_canvas(zones, vertices, sight.canvas))
-    if segment:
-        person = _connected(np.maximum(_segmented(sight, person), face) * sheet, face)
+    person = _connected(np.maximum(_segmented(sight, person), face) * sheet, face)
     sigma_px = BLUR * pose_of(state).scale * sight.canvas.zoom
     return np.asarray(cv2.GaussianBlur(person, (0, 0), min(sigma_px, 12)) * 255 + 0.5, np.uint8)
 

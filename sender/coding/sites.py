@@ -13,13 +13,15 @@ from numpy.typing import NDArray
 
 from protocol.points import Floats
 from protocol.staging import FEATURES, Region
-from shared.contours import HANDLES
+from shared.contours import EYE_WIDTH, HANDLES
 from shared.figure import Figure
-from shared.mesh import Indices, generic_mesh
+from shared.inference import distances
+from shared.mesh import Indices, Mesh, generic_mesh
 from shared.openings import gap
 from shared.skinning import skinning
 
 Signature: TypeAlias = Floats  # (vertices,): a grey level at each site
+Sparse: TypeAlias = tuple[Indices, Indices, Floats]  # where each row starts; columns; values
 
 # How much an error matters in each region: callers watch eyes and mouth.
 IMPORTANCE = {
@@ -32,7 +34,7 @@ IMPORTANCE = {
     Region.MOUTH: 1.0,
 }
 _OPENING_IMPORTANCE = {Region.EYE_R: 2.0, Region.EYE_L: 2.0, Region.MOUTH: 1.0}  # on top of that
-_EYE_WIDTH = 0.308  # eye spans
+_PATCH_SIDE = 0.36  # eye spans
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,9 @@ class Sites:
     weights: Floats  # (vertices,), on a face at rest
     on_face: NDArray[np.bool_]
     members: dict[Region, Indices]  # the sites that each of the person's regions colours
-    follows: Floats  # (vertices, handles): how the *content* at each site follows each handle
+    follows: Sparse  # (vertices, handles): how the *content* at each site follows each handle
+    patches: Indices  # (vertices,): the patch of the face that each site lies in, or 0 off it
+    mirrors: Indices  # (vertices,): the nearest site to each one's mirror image
 
     def weights_on(self, figure: Figure) -> Floats:
         """The weights, with each opening counting as much as it shows."""
@@ -64,7 +68,9 @@ def sites() -> Sites:
         weights=weights.astype(np.float32),
         on_face=skin.reach[Region.FACE] > 0.3,
         members={r: np.flatnonzero(mask > 0.15).astype(np.int32) for r, mask in skin.masks.items()},
-        follows=_content_follows(),
+        follows=_sparse(_content_follows()),
+        patches=_patches(mesh),
+        mirrors=_mirrors(mesh),
     )
 
 
@@ -75,10 +81,29 @@ def _content_follows() -> Floats:
     for eye, region in enumerate((Region.EYE_R, Region.EYE_L)):
         eyeball = mesh.openings[region][2:-2, 1:-1]
         follows[eyeball, HANDLES - 2 + eye] = 0  # lids slide over it
-        follows[eyeball[:, 1:-1], eye - 2] = _EYE_WIDTH
+        follows[eyeball[:, 1:-1], eye - 2] = EYE_WIDTH
     mouth = mesh.openings[Region.MOUTH]
     middle = len(mouth) // 2
     follows[mouth[:middle]] = follows[mouth[0]]  # teeth keep their distance from their lip
     follows[mouth[middle + 1 :]] = follows[mouth[-1]]
-    follows[np.abs(follows) < 0.01] = 0
-    return follows.astype(np.float32)
+    return follows
+
+
+def _sparse(matrix: Floats) -> Sparse:
+    rows, columns = np.nonzero(np.abs(matrix) > 0.02)
+    starts = np.searchsorted(rows, np.arange(len(matrix) + 1))
+    values = matrix[rows, columns].astype(np.float32)
+    return starts.astype(np.int32), columns.astype(np.int32), values
+
+
+def _patches(mesh: Mesh) -> Indices:
+    column, row = np.floor(mesh.flat / _PATCH_SIDE).T
+    _, numbers = np.unique((1000 + 100 * row + column) * (mesh.outside == 0), return_inverse=True)
+    return numbers.astype(np.int32)
+
+
+def _mirrors(mesh: Mesh) -> Indices:
+    face = np.flatnonzero(mesh.outside == 0)
+    mirrors = np.arange(len(mesh.flat), dtype=np.int32)
+    mirrors[face] = face[distances(mesh.flat[face] * (-1, 1), mesh.flat[face]).argmin(1)]
+    return mirrors

@@ -1,0 +1,164 @@
+"""One person's model as the sender keeps it: poses it for each frame, then mends what is wrong."""
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from protocol.lattice import Levels
+from protocol.packet import pose_of
+from protocol.staging import FEATURES, Mix, Region
+from sender.coding import identity
+from sender.coding.backdrop import Backdrop
+from sender.coding.banker import Banker
+from sender.coding.cutting import Subject
+from sender.coding.follower import Followed, Follower
+from sender.coding.occlusion import Occlusion
+from sender.coding.planner import POLICY, Order, Planner
+from sender.coding.rounding import nearest_levels, round_state
+from sender.coding.sight import Sight
+from sender.coding.silhouette import silhouette
+from sender.coding.sites import sites
+from sender.coding.survey import Survey
+from sender.coding.throttle import Throttle
+from sender.coding.wire import Wire
+from sender.tracking.face import Face
+from shared.rig import enrol
+from shared.scene import Scene
+
+OPENING_BYTES = (500, 1400)  # the least and most for a first picture
+OPENING_SHARE = 0.6  # of the bytes that can be spared, and no more
+VIEW_SHARE = 0.7
+_FEWEST_VIEW_BYTES = 100
+_SURVEY_S = 0.09
+_LACK_MISS = 400.0  # what a painted eye or mouth counts as, so that the person's own comes soon
+_STARVED_PRICE = 1e9
+
+
+class Portrait:
+    def __init__(
+        self, face: Face, scene: Scene, wire: Wire, throttle: Throttle, backdrop: Backdrop
+    ) -> None:
+        person = enrol(face.shape)
+        wire.close_bundle()  # the frames before this one still show the last person
+        wire.send(person.to_bytes())
+        scene.enrol(person)
+        assert scene.rig
+        self._scene, self._wire, self._throttle, self._backdrop = scene, wire, throttle, backdrop
+        self._follower = Follower(scene, scene.rig)
+        self._banker = Banker(scene, wire)
+        self._planner = Planner(scene.size, throttle)
+        self._followed: Followed | None = None
+        self._likeness: float | None = None  # in the frame before, if it had this face
+        self._surveyed_s = 0.0
+        self.occlusion = Occlusion()
+        self.room_mask: NDArray[np.uint8] | None = None  # 1 on the thumbnail's bare room
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the receiver has a first picture of the person."""
+        return Region.BODY in self._scene.mixes
+
+    def lose(self) -> None:
+        """The face has gone from the picture."""
+        self._follower.lose()
+        self._likeness, self.occlusion = None, Occlusion()
+
+    def recognises(self, sight: Sight, face: Face) -> bool:
+        """Lay the views on a frame. Returns False if its face is somebody else's."""
+        if not self.is_open:
+            return True
+        before, likeness = self._likeness, self._follow(sight, face)
+        if before is not None and likeness > before - identity.SUDDEN_FALL:
+            return True
+        if before is not None and likeness < identity.SAME_PERSON:  # perhaps only a cut
+            self.lose()
+            likeness = self._follow(sight, face)
+        return likeness >= identity.SAME_PERSON
+
+    def stage(self, face: Face) -> tuple[Levels, dict[Region, Mix]]:
+        """The frame's state as it is to be sent, and the mixes that change."""
+        wire, throttle, followed = self._wire, self._throttle, self._followed
+        if followed is None:
+            return nearest_levels(self._follower.guess(face, self._backdrop)), {}
+        fit, lattice = followed.fit, wire.lattice(throttle.grain)
+        price = _STARVED_PRICE if wire.is_starved else throttle.bit_price
+        mixes = followed.mixes | self._banker.late_mixes()
+        self._banker.note_shown(mixes)
+        return round_state(fit.state, fit.curvature, lattice, price), mixes
+
+    def mend(self, sight: Sight, refine: bool) -> None:
+        """Look at the frame as the receiver will draw it, and send the view it needs most."""
+        span_px = pose_of(self._scene.basis().state).scale
+        if self._followed is None:
+            self._open(sight, span_px)
+            return
+        self._note_misses(self._followed)
+        self.carry_on()
+        is_able = refine and self._banker.is_free and self._wire.spare_bytes > _FEWEST_VIEW_BYTES
+        order = self._planner.next_order(span_px) if is_able else None
+        if order or sight.time_s - self._surveyed_s > _SURVEY_S:
+            self._survey(sight, self._followed)
+        if self.occlusion.is_new_scene and self._wire.spare_bytes > OPENING_BYTES[0]:
+            self.occlusion = Occlusion()
+            self._open(sight, span_px)
+        elif order:
+            self._make(sight, order, VIEW_SHARE * self._wire.spare_bytes, at_once=False)
+
+    def carry_on(self, at_once: bool = False) -> None:
+        """Send more of a view that goes in pieces."""
+        if self._banker.carry_on(at_once):
+            self._follower.restock()
+
+    def _follow(self, sight: Sight, face: Face) -> float:
+        clear, price = self.occlusion.clear, self._throttle.bit_price
+        price = _STARVED_PRICE if self._wire.is_starved else price
+        self._followed = self._follower.follow(sight, face, self._backdrop, clear, price)
+        self._likeness = identity.likeness(self._followed.fit)
+        return self._likeness
+
+    def _open(self, sight: Sight, span_px: float) -> None:
+        """Send a coarse picture of everything at once."""
+        if not self._banker.is_idle:
+            return
+        least, most = OPENING_BYTES
+        left = min(max(OPENING_SHARE * self._wire.spare_bytes, least), most, self._wire.spare_bytes)
+        shares_left = 1.0
+        for order in self._planner.opening(span_px):
+            share = POLICY[order.region].opening_share
+            left -= self._make(sight, order, left * share / shares_left, at_once=True)
+            shares_left -= share
+        self._surveyed_s = sight.time_s
+
+    def _note_misses(self, followed: Followed) -> None:
+        figure = followed.figure
+        for region in sites().members:
+            miss = followed.miss(region) + (region in FEATURES and _LACK_MISS * figure.lack(region))
+            flaw = self._follower.flaw(figure, region)
+            self._planner.note(region, miss, flaw, self._wire.elapsed_s)
+
+    def _survey(self, sight: Sight, followed: Followed) -> None:
+        basis, fit = self._scene.basis(), followed.fit
+        assert basis.figure
+        elapsed_s, self._surveyed_s = min(sight.time_s - self._surveyed_s, 0.2), sight.time_s
+        survey = Survey.of(sight, basis)
+        self.occlusion.update(sight, survey, basis.figure, fit.signature - fit.misses, elapsed_s)
+        bare = survey.on_room
+        if (clear := self.occlusion.clear) is not None:
+            bare = bare & (clear[::2, ::2] > 0.5)
+        self._planner.note(Region.ROOM, float((survey.misses**2 * bare).mean()), None, elapsed_s)
+        mask = cv2.resize(bare.astype(np.uint8), sight.canvas.size, interpolation=cv2.INTER_NEAREST)
+        self.room_mask = np.asarray(mask, np.uint8)
+
+    def _make(self, sight: Sight, order: Order, most_bytes: float, at_once: bool) -> int:
+        """Returns the bytes that the view takes."""
+        basis, rig, clear = self._scene.basis(), self._follower.rig, self.occlusion.clear
+        state, figure = basis.state, basis.figure
+        vertices = figure.vertices if figure else rig.place(state, rig.expression(state))
+        matte = None if order.region in FEATURES else silhouette(sight, state, vertices)
+        subject = Subject(sight, basis, rig, vertices, matte, clear)
+        made = self._banker.make(subject, order, most_bytes, at_once)
+        self._planner.settle(order, made.step_code, made.flaws)
+        if made.person:
+            self._follower.remember(made.person, made.flaws, sight, clear)
+            self._follower.restock()
+        return made.size

@@ -1,0 +1,32 @@
+"""Whether the model may stand for the picture: a face must be plainly there, and have stayed."""
+
+from sender.tracking.face import Face
+
+LEAST_CONFIDENCE = 0.3
+MOST_YAW = 62.0  # degrees; beyond it a sheet over the front of the head is no likeness
+SMALLEST_SPAN_PX = 12.0
+GRACE_S = 0.09  # a face that is missing for less keeps its last pose
+RETURN_S = 0.25  # so that a face at the edge of being found does not flicker
+
+
+class Presence:
+    def __init__(self) -> None:
+        self.is_present = False
+        self._seen_s: float | None = None
+        self._missed_s = -RETURN_S
+
+    def usable(self, face: Face | None, time_s: float) -> Face | None:
+        """The face, if it is to be modelled in this frame."""
+        if face is None or not _is_plain(face):
+            self._missed_s = time_s
+            self.is_present &= self._seen_s is not None and time_s - self._seen_s < GRACE_S
+            return None
+        self._seen_s = time_s
+        self.is_present |= time_s - self._missed_s >= RETURN_S
+        return face if self.is_present else None
+
+
+def _is_plain(face: Face) -> bool:
+    pose = face.pose
+    is_frontal = abs(pose.yaw) < MOST_YAW
+    return face.confidence >= LEAST_CONFIDENCE and is_frontal and pose.scale >= SMALLEST_SPAN_PX
