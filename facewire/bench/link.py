@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from facewire.inspection.survey import kind_name
+from protocol.errors import LinkError
 from protocol.unframing import Unframer
 
 HOST = "127.0.0.1"
@@ -29,10 +30,9 @@ Tap: TypeAlias = Callable[[float, bytes, bool], None]
 
 @dataclass(frozen=True)
 class Shape:
-    """Of each direction."""
-
-    kbps: float | None = None  # at the IP level
-    delay_s: float = 0.0
+    kbps: float | None = None  # each way, at the IP level
+    delay_s: float = 0.0  # each way
+    port: int = 0  # where the sender dials, for a packet capture; 0 takes a free one
 
 
 class Line:
@@ -73,14 +73,17 @@ class Link:
         self._shape, self._tap = shape, tap
 
     @contextlib.asynccontextmanager
-    async def to(self, port: int, own_port: int = 0) -> AsyncIterator[int]:
+    async def to(self, port: int) -> AsyncIterator[int]:
         """Relay to a port of this machine, and give the port to dial in its place."""
         relays: set[asyncio.Task[None]] = set()
 
         def accept(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
             relays.add(asyncio.create_task(self._relay(reader, writer, port)))
 
-        server = await asyncio.start_server(accept, HOST, own_port)
+        try:
+            server = await asyncio.start_server(accept, HOST, self._shape.port)
+        except OSError:
+            raise LinkError(f"cannot listen on port {self._shape.port}; choose another") from None
         try:
             yield server.sockets[0].getsockname()[1]
             if relays:
@@ -89,7 +92,9 @@ class Link:
             server.close()
             for relay in relays:
                 relay.cancel()
-            await asyncio.gather(*relays, return_exceptions=True)
+            outcomes = await asyncio.gather(*relays, return_exceptions=True)
+            if failure := next((each for each in outcomes if isinstance(each, Exception)), None):
+                raise failure  # it is why the two ends lost each other
 
     async def _relay(
         self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, port: int

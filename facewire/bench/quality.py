@@ -24,6 +24,7 @@ FACE_PX = 224  # the network's own input size
 WHOLE_PX = 320
 FACE_MARGIN = 1.15  # the box over the face's longer side
 LOOK_SAMPLES = 24  # the network is slow, and the mean settles by then
+PHASES = 6  # frames after which every pattern of skipping repeats
 LOST_FACE_ERROR = 10.0  # % of the eye span: worse than any face that is still found
 STILL_DEVIATION = 0.012  # eye spans; a part that moves less shows only the tracker's noise
 EYE_WIDTH = 0.31  # eye spans
@@ -72,10 +73,7 @@ class Judge:
         self.duration_s = self.times_s[-1] * len(self.times_s) / (len(self.times_s) - 1)
         self.fps = len(self.times_s) / self.duration_s
 
-        seen = list(self._faces)
-        self._samples = sorted(
-            {seen[int(at)] for at in np.linspace(0, len(seen) - 1, LOOK_SAMPLES)}
-        )
+        self._samples = spread(list(self._faces))
         self._features: dict[int, list[Features]] = {}  # of the face, and the whole picture
         if perception:
             for index, picture in self._shown(clip, self._samples):
@@ -129,6 +127,18 @@ class Judge:
         moves = np.std([_openings(face) for face in self._faces.values()], axis=0) > STILL_DEVIATION
         series = np.reshape([[_openings(face) for face in pair] for pair in pairs], (-1, 2, 2))
         return [_correlation(*series[:, :, part].T) if moves[part] else None for part in (0, 1)]
+
+
+def spread(indices: list[int]) -> list[int]:
+    """LOOK_SAMPLES frames from all over a clip; every second one of them is a fair sample too.
+
+    Even spacing could fall in step with a codec that skips frames, and see only its fresh ones.
+    """
+    samples = set()
+    for count, place in enumerate(np.linspace(0, len(indices) - 1, LOOK_SAMPLES).astype(int)):
+        phase = (count // 2 + count % 2 * PHASES // 2) % PHASES
+        samples.add(indices[min(place - place % PHASES + phase, len(indices) - 1)])
+    return sorted(samples)
 
 
 def psnr(one: NDArray[np.uint8], other: NDArray[np.uint8]) -> float:

@@ -21,6 +21,7 @@ COMMANDS = {
     "encode": "Encode a video, picture or camera into a capture.",
     "replay": "Play a capture in a window, or turn it into a video.",
     "inspect": "List a capture's packets, and sum up its rates, gaps and region requests.",
+    "bench": "Measure facewire over a real socket, against AV1, VP9 and H.264 at equal bytes.",
     "dissector": "Print where the Wireshark dissector is, or install it.",
     "track": "Follow a face and write a line of JSON for each frame.",
 }

@@ -50,6 +50,7 @@ local CONTROLS = {
     hello = { "version", "capabilities" },
     status = { "origin_ms", "muted", "camera_off", "recording" },
     bye = { "reason" },
+    paired = { "is_host" },
 }
 
 -- The fixed headers of other messages: each field's name and its bytes.

@@ -4,9 +4,10 @@ import dataclasses
 import itertools
 import json
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
+from facewire.columns import aligned
 from facewire.inspection.survey import Side, Sighting, Survey
 from protocol.points import POINT, POINT_NAMES
 
@@ -148,14 +149,9 @@ def _excerpt(rows: list[dict[str, Any]], count: int) -> Iterator[str]:
         yield f"and {count - SHOWN_ROWS} more; see --json"
 
 
-def _table(heads: list[str], rows: Iterable[list[Any]]) -> Iterator[str]:
-    """Words to the left of their columns, numbers to the right."""
-    columns = []
-    for head, *values in zip(heads, *rows, strict=True):
-        cells = [head, *map(_cell, values)]
-        align = str.ljust if any(isinstance(value, str) for value in values) else str.rjust
-        columns.append([align(cell, max(map(len, cells))) for cell in cells])
-    return ("  ".join(row).rstrip() for row in zip(*columns, strict=True))
+def _table(heads: list[str], rows: list[list[Any]]) -> Iterator[str]:
+    words = {place for row in rows for place, value in enumerate(row) if isinstance(value, str)}
+    return aligned([heads, *([*map(_cell, row)] for row in rows)], words)
 
 
 def _cell(value: object) -> str:

@@ -5,13 +5,14 @@ import functools
 import queue
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from protocol.errors import CaptureError
 from receiver.outputs.speaker import Speaker, open_speaker
 from receiver.replay.reel import Reel
 from receiver.replay.tape import Tape
 from receiver.window import Screen
+from shared.moment import Moment
 
 SPEEDS = (0.125, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
 JUMP_S = 5.0
@@ -23,8 +24,11 @@ JUST_BEFORE_S = 1e-4  # under the packets' millisecond
 class Player:
     """`run` it beside the window. The window's thread only queues commands."""
 
-    def __init__(self, reel: Reel, screen: Screen) -> None:
-        self._reel, self._screen = reel, screen
+    def __init__(
+        self, reel: Reel, screen: Screen, watchers: Sequence[Callable[[Moment], object]] = ()
+    ) -> None:
+        """`watchers` are given each frame as it comes on show."""
+        self._reel, self._screen, self._watchers = reel, screen, watchers
         self._speaker: Speaker | None = None
         self._has_sought_speaker = False  # a silent capture needs none
         self._tape = Tape(reel)
@@ -93,7 +97,9 @@ class Player:
         if self._zero_s is not None and self._speed == 1:
             self._speak(self._zero_s)
         length_s = max(self._length_s, tape.read_s, JUST_BEFORE_S)
-        screen.show(tape.frame_at(self._at_s))
+        if (frame := tape.frame_at(self._at_s)) and frame is not screen.shown:
+            for show in (screen.show, *self._watchers):
+                show(frame)
         screen.position = self._at_s / length_s
         screen.status = f"{_clock(self._at_s)} of {_clock(length_s)}, speed {self._speed:g}"
         screen.banner = "The capture is damaged" if self._is_at_end and self._reel.damage else ""

@@ -18,6 +18,7 @@ from protocol.wiretap import NO_START
 from receiver.decoder import Decoder
 from receiver.settling import Settling
 from receiver.voice import VoiceDecoder
+from shared.avatar.model import Avatar
 from shared.moment import Moment
 from shared.sound import Sound
 
@@ -36,9 +37,16 @@ class Reel:
     capture plays as far as it can, with a warning; one with nothing to play raises CaptureError.
     """
 
-    def __init__(self, path: str | os.PathLike[str], direction: Direction | None = None) -> None:
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        direction: Direction | None = None,
+        avatar: Avatar | None = None,
+    ) -> None:
+        """With `avatar`, the sender is shown as that."""
         self.path = path
         self.direction = direction
+        self._avatar = avatar
         self.damage: str | None = None  # where and why it first breaks, once that is reached
         self._has_warned = False
 
@@ -80,7 +88,7 @@ class Reel:
         stream: _Stream | None = None
         for record in records:
             try:
-                stream = stream or _Stream([*map(Hello.from_bytes, greetings.values())])
+                stream = stream or _Stream(greetings.values(), self._avatar)
                 if not stream.is_open and record.message[0] in (Kind.PACKET, Kind.BUNDLE):
                     raise CaptureError(f"cannot use {self.path}: {NO_START}")
                 yield from stream.decode(record)
@@ -120,9 +128,9 @@ class Reel:
 class _Stream:
     """What one sender sent, from its greeting on."""
 
-    def __init__(self, greetings: list[Hello]) -> None:
-        agreed = sum(hello.can(Capability.FEEDBACK) for hello in greetings) == 2
-        self._decoder = Decoder(feedback=agreed)
+    def __init__(self, greetings: Iterable[bytes], avatar: Avatar | None) -> None:
+        willing = [Hello.from_bytes(hello).can(Capability.FEEDBACK) for hello in greetings]
+        self._decoder = Decoder(feedback=willing == [True, True], avatar=avatar)
         self.settling = Settling(self._decoder)
         self.is_open = False
         self._voice = VoiceDecoder()

@@ -1,0 +1,96 @@
+"""Line charts as inline SVG. Colours come from the page's style sheet, by each line's class."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from html import escape
+
+WIDTH, HEIGHT = 440, 250
+LEFT, RIGHT, TOP, BOTTOM = 46, 14, 10, 40  # margins
+MOST_STEPS = 6
+
+
+@dataclass(frozen=True)
+class Series:
+    name: str
+    style: str  # a class of the style sheet
+    points: Sequence[tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class _Axis:
+    ticks: list[float]  # the first and last are its ends
+    from_px: float
+    to_px: float
+    is_log: bool = False
+
+    def place(self, value: float) -> float:
+        low, at, high = (
+            math.log(each) if self.is_log else each
+            for each in (self.ticks[0], value, self.ticks[-1])
+        )
+        return round(self.from_px + (self.to_px - self.from_px) * (at - low) / (high - low), 1)
+
+
+def round_ticks(values: Sequence[float]) -> list[float]:
+    """Multiples of 1, 2 or 5 times a power of ten that enclose the values."""
+    low, high = min(values), max(values)
+    least = ((high - low) or abs(high) or 1) / MOST_STEPS
+    power = 10.0 ** math.floor(math.log10(least))
+    step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= least)
+    first = math.floor(low / step)
+    return [step * count for count in range(first, max(math.ceil(high / step), first + 1) + 1)]
+
+
+def doubling_ticks(values: Sequence[float]) -> list[float]:
+    first = math.floor(math.log2(min(values)))
+    return [2.0**power for power in range(first, math.floor(math.log2(max(values))) + 2)]
+
+
+def rate_chart(title: str, lines: Sequence[Series]) -> str:
+    """A measure against the rate, which doubles from tick to tick."""
+    rates, values = zip(*(point for line in lines for point in line.points), strict=True)
+    x = _Axis(doubling_ticks(rates), LEFT, WIDTH - RIGHT, is_log=True)
+    y = _Axis(round_ticks(values), HEIGHT - BOTTOM, TOP)
+    return _figure(title, "kbit/s", x, y, lines, dotted=True)
+
+
+def time_chart(title: str, lines: Sequence[Series]) -> str:
+    """A rate against the time."""
+    times_s, rates = zip(*(point for line in lines for point in line.points), strict=True)
+    x = _Axis(round_ticks([0, *times_s]), LEFT, WIDTH - RIGHT)
+    y = _Axis(round_ticks([0, *rates]), HEIGHT - BOTTOM, TOP)
+    return _figure(title, "seconds", x, y, lines, dotted=False)
+
+
+def _figure(
+    title: str, unit: str, x: _Axis, y: _Axis, lines: Sequence[Series], dotted: bool
+) -> str:
+    marks = [*_grid(unit, x, y), *(_line(line, x, y, dotted) for line in reversed(lines))]
+    keys = "".join(f'<span class="key {line.style}">{escape(line.name)}</span>' for line in lines)
+    return (
+        f"<figure><figcaption>{escape(title)}</figcaption>"
+        f'<svg viewBox="0 0 {WIDTH} {HEIGHT}" role="img" aria-label="{escape(title)}">'
+        f"{''.join(marks)}</svg><p>{keys}</p></figure>"
+    )
+
+
+def _grid(unit: str, x: _Axis, y: _Axis) -> Iterator[str]:
+    for tick in x.ticks:
+        yield f'<path class="grid" d="M{x.place(tick)} {y.from_px}V{y.to_px}"/>'
+        yield f'<text x="{x.place(tick)}" y="{y.from_px + 16}">{tick:g}</text>'
+    for tick in y.ticks:
+        yield f'<path class="grid" d="M{x.from_px} {y.place(tick)}H{x.to_px}"/>'
+        yield f'<text class="side" x="{x.from_px - 6}" y="{y.place(tick) + 4}">{tick:g}</text>'
+    yield f'<text x="{(x.from_px + x.to_px) / 2}" y="{HEIGHT - 6}">{unit}</text>'
+
+
+def _line(line: Series, x: _Axis, y: _Axis, dotted: bool) -> str:
+    corners = " ".join(f"{x.place(at)},{y.place(value)}" for at, value in line.points)
+    dots = "".join(
+        f'<circle cx="{x.place(at)}" cy="{y.place(value)}" r="3.5">'
+        f"<title>{escape(line.name)}: {value:.3g} at {at:.1f} kbit/s</title></circle>"
+        for at, value in line.points
+        if dotted
+    )
+    return f'<g class="{line.style}"><polyline points="{corners}"/>{dots}</g>'

@@ -1,0 +1,164 @@
+"""One clip through facewire at each rate, then through each peer at the same bytes."""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from facewire.bench.clip import Clip, on_screen
+from facewire.bench.crossing import cross
+from facewire.bench.link import Line, Shape
+from facewire.bench.peers import Peer
+from facewire.bench.perceptual import Perception
+from facewire.bench.quality import Judge
+from facewire.bench.results import (
+    OURS,
+    ClipResult,
+    Rate,
+    Run,
+    Speed,
+    Traffic,
+    budget_name,
+    kbps_by_second,
+    kbps_for,
+)
+from facewire.bench.tuning import Tuner
+from protocol.capture import CaptureWriter
+from receiver.replay.reel import Reel
+from sender.tracking.choice import TrackerName
+from shared.frame import Frame
+
+# A peer's curve is extended by this factor, so many times at most, to span facewire's quality.
+CURVE_STEP = 2.0
+CURVE_STEPS = 4
+
+
+@dataclass(frozen=True)
+class Plan:
+    rates: Sequence[Rate]
+    peers: Sequence[Peer]
+    shape: Shape
+    tracker: TrackerName
+    perception: Perception | None
+
+    @property
+    def step_count(self) -> int:
+        """How often a contest announces a step."""
+        return 1 + len(self.rates) + len(self.peers) * (len(self.rates) + 1)
+
+
+@dataclass(frozen=True)
+class _Coded:
+    video: Iterable[Frame]  # decoded anew for each reading
+    size: tuple[int, int]
+    frame_count: int
+    messages: list[tuple[float, int]]  # time and bytes
+
+
+class Contest:
+    def __init__(self, clip: Clip, plan: Plan, announce: Callable[[str], object]) -> None:
+        """Study the clip. `announce` is told of each step as it begins."""
+        announce("finding the face")
+        self.clip = clip
+        self.judge = Judge(clip, plan.perception)
+        self.videos: dict[tuple[str, Rate | None], Iterable[Frame]] = {}  # by codec and budget
+        self._plan, self._announce = plan, announce
+        self._tuner = Tuner(clip, self.judge)
+
+    def run(self, name: str, captures: Path) -> ClipResult:
+        """`captures` is a folder for facewire's streams, from which `videos` reads."""
+        ours = [self._ours(rate, captures / f"{OURS}-{rate}.pcapng") for rate in self._plan.rates]
+        runs = list(ours)
+        for peer in self._plan.peers:
+            curve = []
+            for run in ours:
+                self._announce(f"{peer.name} at {run.kbps:.1f} kbit/s")
+                curve.append(self._theirs(peer, run.kbps, run.budget))
+            self._announce(f"{peer.name} at facewire's quality")
+            curve += self._extension(peer, curve, [run.quality.distance for run in ours])
+            points = [(point.kbps, point.quality.distance) for point in curve]
+            for run in ours:
+                needed = kbps_for(run.quality.distance, points)
+                run.gain[peer.name] = needed / run.kbps if needed else None
+            runs += curve
+        judge = self.judge
+        return ClipResult(name, judge.size, len(judge.times_s), judge.duration_s, runs)
+
+    def _ours(self, rate: Rate, capture: Path) -> Run:
+        self._announce(f"facewire, {budget_name(rate)}")
+        plan, count = self._plan, len(self.judge.times_s)
+        kbps = None if rate == "plain" else rate
+        with CaptureWriter(capture) as writer:
+            crossing = asyncio.run(cross(self.clip, kbps, plan.tracker, plan.shape, writer))
+        video = _Replay(capture)
+        encode_s = max(crossing.cpu_s - _cpu_s(Reel(capture)), 0) / count
+        decode_s = self._decode_s(video)
+        speed = Speed.of(encode_s, decode_s, [late_s + decode_s for late_s in crossing.delays_s])
+        coded = _Coded(video, self.judge.size, len(crossing.delays_s), crossing.sizes)
+        run = self._run(OURS, rate, coded, speed)
+        run.traffic = {"forward": Traffic.of(crossing.forward), "back": Traffic.of(crossing.back)}
+        return run
+
+    def _theirs(self, peer: Peer, kbps: float, budget: Rate | None) -> Run:
+        stream, line = self._tuner.best(peer, kbps), Line(self._plan.shape)
+        decode_s = self._decode_s(stream)
+        delays_s = [
+            line.arrival_s(frame.time_s + frame.encode_s, len(frame.data))
+            - frame.time_s
+            + decode_s * stream.setting.stride
+            for frame in stream.coded
+        ]
+        encode_s = sum(frame.encode_s for frame in stream.coded) / len(self.judge.times_s)
+        sizes = [(frame.time_s, len(frame.data)) for frame in stream.coded]
+        coded = _Coded(stream, stream.setting.size, len(sizes), sizes)
+        return self._run(peer.name, budget, coded, Speed.of(encode_s, decode_s, delays_s))
+
+    def _extension(self, peer: Peer, curve: list[Run], distances: list[float]) -> list[Run]:
+        """Runs at higher and lower rates, until the curve spans these distances."""
+        added = []
+        for way, wanted in ((1, min(distances)), (-1, max(distances))):
+            end = sorted(curve, key=lambda run: run.kbps)[::way][-1]
+            for _ in range(CURVE_STEPS):
+                if way * (end.quality.distance - wanted) <= 0:
+                    break
+                further = self._theirs(peer, end.kbps * CURVE_STEP**way, None)
+                if way * (further.kbps - end.kbps) <= 0:  # the codec can go no further
+                    break
+                added.append(end := further)
+        return added
+
+    def _run(self, codec: str, budget: Rate | None, coded: _Coded, speed: Speed) -> Run:
+        if budget:
+            self.videos[codec, budget] = coded.video
+        length_s, byte_count = self.judge.duration_s, sum(size for _, size in coded.messages)
+        return Run(
+            codec=codec,
+            budget=budget,
+            size=coded.size,
+            fps=coded.frame_count / length_s,
+            bytes=byte_count,
+            kbps=byte_count / 125 / length_s,
+            kbps_by_second=kbps_by_second(coded.messages, length_s),
+            quality=self.judge.quality(coded.video),
+            speed=speed,
+        )
+
+    def _decode_s(self, video: Iterable[Frame]) -> float:
+        times_s = self.judge.times_s
+        return _cpu_s(on_screen(video, times_s, self.judge.size)) / len(times_s)
+
+
+@dataclass(frozen=True)
+class _Replay:
+    capture: Path
+
+    def __iter__(self) -> Iterator[Frame]:
+        return (Frame(moment.picture(), moment.time_s) for moment in Reel(self.capture).moments())
+
+
+def _cpu_s(work: Iterable[object]) -> float:
+    began_s = time.process_time()
+    deque(work, maxlen=0)
+    return time.process_time() - began_s

@@ -1,0 +1,94 @@
+"""One clip from the real sender to the real receiver, over a link that counts and times it."""
+
+import asyncio
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+from facewire.bench.clip import Clip
+from facewire.bench.link import HOST, Count, Link, Shape
+from facewire.live import End, Guest, Host, Pace, Sending, Showing
+from protocol.capture import CaptureWriter
+from protocol.link.websocket import url_of
+from protocol.timeline import Timeline
+from sender.tracking.choice import TrackerName
+from shared.frame import Frame
+
+
+@dataclass(frozen=True)
+class Crossing:
+    forward: Count
+    back: Count
+    sizes: list[tuple[float, int]]  # of each message, after the time of the stream's latest frame
+    delays_s: list[float]  # of each frame, from being taken until its last byte left the link
+    cpu_s: float  # of both ends and the link; reading the clip and drawing are not in it
+
+
+class _Stage:
+    """Hands over a clip's frames no sooner than a camera would, and notes when each was taken."""
+
+    live = False
+    start_s = 0.0
+
+    def __init__(self, clip: Clip, waits: bool) -> None:
+        """If it `waits`, the clip stands still whenever the sender is late, as no camera does."""
+        self.taken_s: dict[int, float] = {}  # by the frame's time in milliseconds
+        self.reading_s = 0.0  # CPU time
+        self._clip, self._waits = clip, waits
+
+    def __iter__(self) -> Iterator[Frame]:
+        frames, zero_s = iter(self._clip), None
+        while frame := self._read(frames):
+            now_s = time.monotonic()
+            if zero_s is None or (self._waits and now_s > zero_s + frame.time_s):
+                zero_s = now_s - frame.time_s
+            time.sleep(max(zero_s + frame.time_s - now_s, 0))
+            self.taken_s[round(frame.time_s * 1000)] = zero_s + frame.time_s
+            yield frame
+
+    def _read(self, frames: Iterator[Frame]) -> Frame | None:
+        began_s = time.thread_time()
+        frame = next(frames, None)
+        self.reading_s += time.thread_time() - began_s
+        return frame
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """The clip closes its own file."""
+
+
+async def cross(
+    clip: Clip, kbps: float | None, tracker: TrackerName, shape: Shape, capture: CaptureWriter
+) -> Crossing:
+    """Send the clip, and record what leaves the link.
+
+    Without a link rate no frame is dropped, so a slow machine changes only the delay. With one,
+    the sender adapts and drops frames as in a call.
+    """
+    stage, timeline = _Stage(clip, waits=shape.kbps is None), Timeline()
+    sending = Sending(
+        stage, kbps=kbps, tracker=tracker, pace=Pace.LIVE if shape.kbps else Pace.FAST
+    )
+    sizes, delays_s, stream_s = [], [], 0.0
+
+    def tap(now_s: float, message: bytes, forward: bool) -> None:
+        nonlocal stream_s
+        capture.write(now_s, message, outgoing=forward)
+        for stream_s, _ in timeline.packets(message) if forward else []:
+            delays_s.append(now_s - stage.taken_s[round(stream_s * 1000)])
+        sizes.append((stream_s, len(message)))
+
+    link, began_s = Link(shape, tap), time.process_time()
+    async with Host(HOST, 0) as host, link.to(host.port) as port:
+        await asyncio.gather(
+            End(host, showing=Showing()).run(),
+            End(Guest(url_of(HOST, port)), sending=sending).run(),
+        )
+    cpu_s = time.process_time() - began_s - stage.reading_s
+    return Crossing(link.forward, link.back, sizes, delays_s, cpu_s)
