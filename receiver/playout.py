@@ -85,7 +85,7 @@ class Playout:
         while self._sounds and self._hand_over_s(self._sounds[0]) <= now_s:
             sound = self._sounds.popleft()
             sounds.append((sound, sound.time_s + self.lag_s + VOICE_AFTER_S))
-        return self._moment(now_s), sounds
+        return self._moment(now_s - self.lag_s), sounds
 
     def _steer(self, now_s: float) -> None:
         picture, voice = self._picture, self._voice
@@ -102,14 +102,13 @@ class Playout:
             wanted_s = max(wanted_s, self.lag_s - hurry * (now_s - self._now_s))
         self.lag_s, self._now_s = wanted_s, now_s
 
-    def _moment(self, now_s: float) -> Moment | None:
+    def _moment(self, time_s: float) -> Moment | None:
         """Of several that are due, only the newest is shown."""
         moment = None
-        while self._moments and self._moments[0].time_s + self.lag_s <= now_s:
+        while self._moments and self._moments[0].time_s <= time_s:
             moment = self._last = self._moments.popleft()
-        is_due = bool(self._moments) and self._next_frame_s() + self.lag_s <= now_s
-        if moment is None and self._last and is_due:
-            moment = self._last.towards(self._moments[0], now_s - self.lag_s)
+        if not moment and self._last and self._moments and self._next_frame_s() <= time_s:
+            moment = self._last.towards(self._moments[0], time_s)
         if moment:
             self._shown_s = moment.time_s
         return moment

@@ -43,7 +43,7 @@ class Adapter:
         share_kbps = voice_kbps(link.steady_kbps - link.header_kbps)
         if not share_kbps / VOICE_STEP < self._voice_share_kbps < share_kbps * VOICE_STEP:
             self._voice_share_kbps = share_kbps
-        return min(self._voice_share_kbps, most_kbps), link.interval_s / 2
+        return min(self._voice_share_kbps, most_kbps), link.interval_s / 3
 
     def note_voice(self, size: int, kbps: float, now_s: float) -> None:
         """Count a voice message, from a coder that takes `kbps` while someone speaks."""

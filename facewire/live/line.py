@@ -176,7 +176,8 @@ class Line:
         loop = asyncio.get_running_loop()
         while True:
             self._flush()
-            wait_s = self.session.wake_s - time.monotonic() if self._connection else HEARTBEAT_S
+            now_s = time.monotonic()
+            wait_s = self.session.wake_s(now_s) - now_s if self._connection else HEARTBEAT_S
             alarm = loop.call_later(wait_s, self._change)
             await self._changed.wait()
             alarm.cancel()

@@ -6,6 +6,7 @@ that rate and creep up to look for more, as Google's congestion control does (Ca
 Rates are in kbit/s at the IP level, with all headers.
 """
 
+import math
 from collections import deque
 from dataclasses import dataclass
 
@@ -19,19 +20,22 @@ SEGMENT_BYTES = 58  # IPv4, TCP with timestamps, and a masked WebSocket frame
 PARCEL_BYTES = 18  # a tag, a few lengths, and its share of the reports
 SHORTEST_INTERVAL_S = 1 / 30  # segments leave with frames
 HEADER_SHARE = 0.2  # of the link. Less would mean longer waits between segments
-LONGEST_INTERVAL_S = 0.32
+LONGEST_INTERVAL_S = 0.28
 
 QUEUE_S = 0.04  # more delay than this, beyond the jitter, is a queue
 QUEUE_LASTS_S = 0.3  # shorter bursts of delay are retransmissions, which say nothing of the rate
 JITTER_MEMORY = 0.05  # weight of each new report
 BASE_MEMORY_S = 30.0  # clocks drift 3 ms apart in this time
 NEW_ROUTE_S = 5.0  # a queue that outlasts this much draining is the path's own delay
+CHANGED_S = 0.5  # after a queue this long, the link is no longer the one that we knew
 RATE_WINDOW_S = 1.0
 
 HEADROOM = 0.87  # the share of the link that we take after finding its rate
 DRAIN_S = 1.5  # a queue is to be gone within this time
-SLOW_GROWTH = 0.02  # a second, near the rate at which a queue last formed
+SLOW_GROWTH = 0.012  # a second, near the rate at which a queue last formed
 FAST_GROWTH = 0.25  # a second, far above it
+BOLDNESS = 0.2  # more growth for each share by which that rate has been passed
+CALM_REPORTS = 20  # after a queue, from which the delay of the empty link is learnt
 UNTRIED = 1.4  # the rate may exceed what has been sent by this factor at most
 
 
@@ -54,6 +58,9 @@ class LinkEstimate:
     def __init__(self) -> None:
         self.kbps = FIRST_KBPS  # what we may send now
         self._capacity_kbps: float | None = None  # the rate of arrival at the last queue
+        self._calm_count = 0
+        self._path_s = math.inf
+        self._has_widened = False
         self._jitter_s = 0.0
         self._samples: deque[Sample] = deque()
         self._queued: list[Sample] = []  # the latest run of samples that met a queue
@@ -83,7 +90,8 @@ class LinkEstimate:
         if round_trip_s < QUICK_HANDSHAKE_S:
             self._leap_to(WIDE_KBPS)
 
-    def update(self, sample: Sample) -> None:
+    def update(self, sample: Sample, is_drained: bool) -> None:
+        """`is_drained` says that nothing sent after the sample is still on its way."""
         previous = self._samples[-1] if self._samples else sample
         self._samples.append(sample)
         while self._samples[0].sent_s < sample.sent_s - BASE_MEMORY_S:
@@ -95,6 +103,11 @@ class LinkEstimate:
         if queue_s > QUEUE_S + 3 * self._jitter_s:
             self._queued.append(sample)
             self._back_off(queue_s)
+            if is_drained:
+                self.kbps = self.steady_kbps
+            if is_drained and queue_s > CHANGED_S:  # the next sample will find the link empty
+                self._samples.clear()
+                self._queued.clear()
         else:
             self._queued.clear()
             self._grow(sample, min(sample.sent_s - previous.sent_s, RATE_WINDOW_S))
@@ -110,6 +123,7 @@ class LinkEstimate:
         lasted_s = last.arrival_s - self._queued[0].arrival_s
         if lasted_s < QUEUE_LASTS_S:
             return
+        self._calm_count, self._path_s, self._has_widened = 0, math.inf, False
         older = [s for s in self._queued if s.arrival_s <= last.arrival_s - QUEUE_LASTS_S]
         first = older[-1] if older else self._queued[0]
         arriving_kbps = _kbit(last.total - first.total) / (last.arrival_s - first.arrival_s)
@@ -131,9 +145,23 @@ class LinkEstimate:
             proven_kbps = _kbit(sample.size) / max(sample.round_trip_s, 1e-3)
         self._leap_to(proven_kbps)
         if self.kbps < max(UNTRIED * self._sent_kbps(), proven_kbps):
-            beyond = self.kbps / self._capacity_kbps - 1 if self._capacity_kbps else 1.0
-            growth = min(SLOW_GROWTH + max(beyond, 0.0), FAST_GROWTH)
-            self.kbps = min(self.kbps * (1 + growth * elapsed_s), HIGHEST_KBPS)
+            self.kbps = min(self.kbps * (1 + self._growth(sample) * elapsed_s), HIGHEST_KBPS)
+
+    def _growth(self, sample: Sample) -> float:
+        if self._capacity_kbps is None:
+            return FAST_GROWTH
+        # The path's own delay, if the link were still as it was. Only a wider link lowers it.
+        own_s = _kbit(sample.size) / self._capacity_kbps
+        path_s = sample.transit_s - own_s
+        self._calm_count += 1
+        if self._calm_count > CALM_REPORTS and path_s < self._path_s - max(own_s / 2, QUEUE_S):
+            self._has_widened = True
+        if self._calm_count <= CALM_REPORTS:
+            self._path_s = min(self._path_s, path_s)
+        beyond = max(self.kbps / self._capacity_kbps - 1, 0.0)
+        return (
+            FAST_GROWTH if self._has_widened else min(SLOW_GROWTH + BOLDNESS * beyond, FAST_GROWTH)
+        )
 
     def _leap_to(self, kbps: float) -> None:
         # Only until the first queue: a token-bucket shaper lets single segments through at once.

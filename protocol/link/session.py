@@ -25,9 +25,11 @@ PIECE_BYTES = 16384  # of the stream in one parcel
 
 PATIENCE = 1.25  # intervals that a message waits for the motion that would take it along
 OVERDRAFT_S = 0.1  # link time borrowed to finish a bundle, which else would wait a whole interval
-QUEUE_LIMIT_S = 0.35  # of our bytes in the network's queues, beyond which we hold everything back
+RISKED_KBIT = 8.0  # sent while a report is overdue: half a second's queue if the link fell to 16
+SOONEST_HOLD_S, LATEST_HOLD_S = 0.15, 0.45  # after a report falls overdue
+LAST_BYTES = 200
+REPAIR_S = 0.3  # for TCP to make good a lost report
 BACKLOG_S = 0.3  # of unsent picture, beyond which the encoder should skip frames
-UNANSWERED_S = 2.5  # a peer this late with its report is not reading
 STALE_VOICE_S = 0.5  # speech that has waited this long would come too late to be played
 FLOOD_S = 2.0  # of messages at the limit that may come at once
 
@@ -46,7 +48,7 @@ class Session:
         self._pace = Allowance(math.inf, math.inf)
         self._flood = Allowance(MAX_MESSAGES_PER_S, MAX_MESSAGES_PER_S * FLOOD_S)
         self._due_s = math.inf
-        self.connect(Bare(), 0, 0.0, UNANSWERED_S)
+        self.connect(Bare(), 0, 0.0, HEARTBEAT_S)
 
     def connect(self, framing: Framing, received: int, now_s: float, round_trip_s: float) -> None:
         """Go on over a new connection, to a peer that has `received` bytes of our stream."""
@@ -86,7 +88,7 @@ class Session:
 
     def is_backlogged(self, now_s: float) -> bool:
         """Whether a frame encoded now would only wait."""
-        if self._is_full or self._flight.waited_s(now_s) > self.round_trip_s + UNANSWERED_S:
+        if self._is_full(now_s):
             return True
         room = self._bytes_per_s * (self._interval_s + BACKLOG_S) if self._paced else PIECE_BYTES
         return self._outbox.unsent > room
@@ -101,32 +103,33 @@ class Session:
         wait_s = 0.0 if message[0] in _ENDS_A_WAIT else PATIENCE * self._interval_s
         self._due_s = min(self._due_s, now_s + wait_s)
 
-    @property
-    def wake_s(self) -> float:
+    def wake_s(self, now_s: float) -> float:
         """When `poll` next has something to send, unless more is queued or received."""
-        return min(math.inf if self._is_full else self._due_s, self._report_due_s)
+        return min(math.inf if self._is_holding(now_s) else self._due_s, self._report_due_s)
 
-    def poll(self, now_s: float, report: bool = False) -> tuple[list[bytes], Report | None]:
+    def poll(self, now_s: float) -> tuple[list[bytes], Report | None]:
         """The WebSocket messages to write now as one segment, and the report among them."""
-        if now_s < self.wake_s and not report:
+        if now_s < self.wake_s(now_s):
             return [], None
         urgent = []
         made = None
-        if report or now_s >= self._report_due_s or self._report_can_ride(now_s):
+        if now_s >= self._report_due_s or self._report_can_ride(now_s):
             made = Report.of(self._count, self.heard_s, now_s)
             urgent.append(made.to_bytes())
             self._reported_s, self._unreported = now_s, 0
         piece = b""
-        if not self._is_full:
+        if not self._is_holding(now_s):
             self._drop_stale_voice(now_s)
-            urgent += [message for _, message in self._voice]
-            self._voice.clear()
+            if not self._is_full(now_s):
+                urgent += [message for _, message in self._voice]
+                self._voice.clear()
             piece = self._outbox.take(self._room(sum(map(len, urgent)), now_s))
-            self._due_s = now_s + PATIENCE * self._interval_s if self._outbox.unsent else math.inf
+            is_waiting = self._outbox.unsent or self._voice
+            self._due_s = now_s + PATIENCE * self._interval_s if is_waiting else math.inf
         messages = self._framing.pack(urgent, piece) if urgent or piece else []
         if messages:
             self._spoke_s = now_s
-            size = self._flight.add(messages, now_s)
+            size = self._flight.add(messages, bool(piece) or len(urgent) > bool(made), now_s)
             if self._paced:
                 self._pace.spend(size, now_s)
         return messages, made
@@ -145,7 +148,7 @@ class Session:
                 continue
             sample = self._flight.acknowledge(Report.from_bytes(message), now_s)
             if sample and self.link:
-                self.link.update(sample)
+                self.link.update(sample, is_drained=self._flight.awaited_since_s == math.inf)
         return messages
 
     def _check_flood(self, count: int, now_s: float) -> None:
@@ -187,14 +190,24 @@ class Session:
     def _report_interval_s(self) -> float:
         return QUICK_REPORT_S if self.peer.can(Capability.ADAPTS) else HEARTBEAT_S
 
-    @property
-    def _is_full(self) -> bool:
-        """Whether more is on its way than the path holds without a long queue."""
-        window: float = WINDOW_BYTES
-        if self.link:
-            unseen_s = self.round_trip_s + QUICK_REPORT_S + self._interval_s
-            window = min(window, self.link.steady_kbps * 125 * (unseen_s + QUEUE_LIMIT_S))
-        return self._flight.size > window
+    def _is_holding(self, now_s: float) -> bool:
+        """The last few frames before a hold go anyway: after it they would be stale."""
+        is_little = 0 < self._outbox.unsent <= LAST_BYTES and self._flight.size <= WINDOW_BYTES
+        return self._is_full(now_s) and not is_little
+
+    def _is_full(self, now_s: float) -> bool:
+        """Whether to hold everything back until a report comes.
+
+        When a link slows, its reports are stuck in the same queues, so their absence is the
+        earliest sign.
+        """
+        flight = self._flight
+        if flight.size > WINDOW_BYTES or self.link is None:
+            return flight.size > WINDOW_BYTES
+        margin_s = min(max(RISKED_KBIT / self.link.steady_kbps, SOONEST_HOLD_S), LATEST_HOLD_S)
+        # To hear nothing at all more often means a loss on the way back, which costs us nothing.
+        known_s = max(self.heard_s, now_s - REPAIR_S)
+        return known_s > flight.awaited_since_s + flight.usual_wait_s + margin_s
 
     @property
     def _interval_s(self) -> float:
