@@ -35,7 +35,7 @@ ANSWERS_PER_S = 4.0  # twice what our receiver asks
 ANSWER_BURST = 6.0
 TUNING_KEPT_S = 10.0  # after a blemish was last seen
 MOST_COLOURS = 6
-SURE = 0.7  # the trust that a snake needs to overrule the tracker
+SURE = 0.025  # the deviation that a snake needs to overrule the tracker
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,9 +99,9 @@ class Reexaminer:
             pixels = specks.healed(pixels, Crop.whole(pixels), blemishes)
         # Starting halfway favours neither party.
         lips[point, 1] += wanted * level_px * (1 if blemishes else 0.5)
-        height, trust = examine_point(pixels, lips, point)
+        height, deviation = examine_point(pixels, lips, point) or (0, 1)
         share = (height - kept.lips[point, 1]) / level_px / wanted if wanted else 0
-        if trust < SURE:
+        if deviation > SURE:
             share = 1 if blemishes else 0
         if share < 0.5 and not blemishes:
             return 0

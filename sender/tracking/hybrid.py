@@ -31,7 +31,7 @@ LOST_SPANS = 0.06  # the jets are this far from the network, on average, only wh
 # Between the inner lips, as the network reads them: it is right about open mouths only.
 WIDEST_SHUT_GAP, OPEN_GAP = 0.035, 0.15
 SHUT_GAP_RISE = 0.00002  # per reading, so that one low reading does not count for ever
-SNAKE_DEVIATION = 0.03
+SNAKE_DOUBT = 1.0
 SNAKE_BIAS_RATE = 0.3
 
 
@@ -146,5 +146,5 @@ class _Run:
             self._snake_bias += SNAKE_BIAS_RATE * (offset - self._snake_bias)
         else:
             measured = reading.points - self._snake_bias * graph.pose.scale
-            graph.correct(LIPS, measured, SNAKE_DEVIATION / (reading.trust + 0.01))
-        return reading.outlines
+            graph.correct(LIPS, measured, SNAKE_DOUBT * reading.deviation)
+        return tuple(reading.snakes)

@@ -5,6 +5,7 @@ same expression gives the same points each time.
 """
 
 import math
+import statistics
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,12 +14,15 @@ from protocol.jit import kernel
 from protocol.points import Floats
 from sender.tracking.gabor import FAINT, LEAST_NOISE, LEVELS, ORIENTATIONS, Jets
 from sender.tracking.graph import TEXTURED, FaceGraph
-from sender.tracking.head import RIGID
+from sender.tracking.head import RIGID, SHAPE_NAMES
 
 KEYS = 24  # per landmark; the first is kept for good
-UNLIKENESS = 0.1  # eye spans of error in a match, per unit of similarity that it lacks
+UNLIKENESS = 0.15  # eye spans of error in a match, per unit of similarity that it lacks
 MATCH_DEVIATION = 0.003  # eye spans, of a perfect match
 NEW_LOOK = 0.93  # a jet less similar than this to every key becomes one
+AS_AT_FIRST = 0.55
+# Shut inner lips share one jet, whose key would hold them together as they part.
+_PARTING = np.char.startswith(SHAPE_NAMES, "lip_inner")
 _ON_SKULL = RIGID[TEXTURED[RIGID]]
 
 
@@ -32,22 +36,29 @@ class KeyJets:
         self._used = np.zeros((count, KEYS), np.int64)
         self._frames = 0
         self._is_new = np.zeros(count, bool)
-        self.familiarity = np.ones(count)  # each landmark's similarity to the key that it took
+        self.familiarity = 1.0  # the similarity of the skull's typical landmark to its key
 
-    def recall(self, graph: FaceGraph) -> None:
+    def recall(self, graph: FaceGraph, coarsest: int = 1) -> None:
         """Weigh in where the most telling key of each landmark is found."""
         self._frames += 1
         places, best = graph.places(), np.empty_like(self._rows)
         _choose(self._jets, self._variance, graph.canvas.jets(places), best, self._is_new)
-        match = graph.canvas.find(self._jets[self._rows, best], places, graph.noise, coarsest=1)
+        match = graph.canvas.find(self._jets[self._rows, best], places, graph.noise, coarsest)
         self._used[self._rows, best] = self._frames
-        self.familiarity = match.similarity
+        self.familiarity = statistics.median(match.similarity[_ON_SKULL].tolist())
         variance = self._variance[self._rows, best] + (UNLIKENESS * (1 - match.similarity)) ** 2
+        variance[_PARTING] = 1
         # A key's error is the same in every frame, so recalling it again makes nothing surer.
         excess = np.maximum(graph.variance - variance, 0.1 * graph.variance)
         gain = excess / (excess + variance + MATCH_DEVIATION**2)
         graph.pull(match, gain, float(gain[_ON_SKULL].sum()) / len(_ON_SKULL))
         np.minimum(graph.variance, variance + MATCH_DEVIATION**2, out=graph.variance)
+
+    def is_as_at_first(self, graph: FaceGraph) -> bool:
+        """Whether the skull's landmarks look much as they did in the first frame."""
+        first = self._jets[_ON_SKULL, 0]
+        match = graph.canvas.find(first, graph.places()[_ON_SKULL], graph.noise, coarsest=0)
+        return bool(np.median(match.similarity) > AS_AT_FIRST)
 
     def learn(self, graph: FaceGraph) -> None:
         """Keep the settled jets that `recall` found new, in place of the keys longest unused."""

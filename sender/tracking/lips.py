@@ -13,37 +13,45 @@ from protocol.points import POINT, Floats, ImagePoints
 from sender.tracking import snake
 from sender.tracking.crop import Crop
 from sender.tracking.lip_box import carried, lip_box
+from sender.tracking.lip_section import BORDERS, EDGES, cross_section
 from sender.tracking.lux import HueClasses, lux
 from shared.frame import Picture
 
 LIPS = slice(POINT["mouth_corner_r"], POINT["lip_inner_lower"] + 1)
-# Among those ten, from the picture's left to its right:
-UPPER, LOWER = np.array([0, 1, 2, 3, 4]), np.array([0, 7, 6, 5, 4])
-INNER_UPPER, INNER_LOWER = 8, 9
+# Among those ten:
+RIGHT_CORNER, LEFT_CORNER, INNER_UPPER, INNER_LOWER = 0, 4, 8, 9
+MIDDLES = np.array([2, INNER_UPPER, INNER_LOWER, 6])  # of the four edges, from the top
+_SIDES = np.array([1, 3, 7, 5])  # of the upper lip, then of the lower
 
 PATCH_SIZE = (72, 64)
 SPAN_PX = 68  # of the eye span in the patch, which then holds a yawn or a grin
-NEIGHBOURHOOD_PX = 12  # to each side of a point that is examined on its own
-
-OUTER_REACH_PX = 4.0
-INNER_REACH_PX = 5.0
-ELASTICITY = 0.1  # energy per square pixel of bend
-LUMINANCE_WEIGHT = 2.0  # of relative brightness, beside lipness
-CLEAR_EDGE = 0.15  # attraction along a snake that is believed in full
+# All in pixels of that patch.
+SECTION_HALF_WIDTH_PX = 6
+NEIGHBOURHOOD_PX = 14  # to each side of a point that is examined on its own
+FOLLOWING_DOUBT_PX = np.full(EDGES, 4.0)  # of where the edges are expected
+FIRST_DOUBT_PX = np.array([8.0, 6.0, 14.0, 14.0])
+SNAKE_REACH_PX = 3.0
+LEAST_DEVIATION_PX = 0.7
+SIDE_DEVIATION_PX = 1.0  # on top of the middle's
+BOX_DEVIATION_PX = 4.0
+UNMEASURED_PX = 1e3
 CORNER_SHADOW_PX = 2.0  # the very corners are dark, not lip-coloured
 BOX_REACH_PX = 7.0  # a box that ends further from a corner has taken in more than lips
-BOX_TRUST = 0.3
 
-_ALONG = np.linspace(0, 1, snake.CONTROL_POINTS)
-_MIDDLE = snake.CONTROL_POINTS // 2
-_ARCH = 1 - (2 * _ALONG - 1) ** 2
+SNAKE_SHARE = 0.25  # in the middle points, beside the cross-section
+ELASTICITY = 1.5  # energy per square pixel of bend
 
 
 @dataclass(frozen=True, eq=False)
 class LipReading:
     points: ImagePoints  # (10, 2)
-    trust: Floats  # (10,), 0 to 1
-    outlines: tuple[ImagePoints, ...]  # the outer snake, and the inner
+    deviation: Floats  # (10,), eye spans
+    snakes: ImagePoints  # (2, n, 2): the outer, and the inner
+
+    def in_picture(self, crop: Crop) -> "LipReading":
+        return LipReading(
+            crop.to_picture(self.points), self.deviation, crop.to_picture(self.snakes)
+        )
 
 
 def mouth_crop(lips: ImagePoints, pose: Pose, zoom: int = 1) -> Crop:
@@ -56,8 +64,8 @@ def mouth_crop(lips: ImagePoints, pose: Pose, zoom: int = 1) -> Crop:
 class Mouth:
     """What snakes go by in an upright picture of a mouth. Points here are in its pixels."""
 
-    luminance: NDArray[np.float32]
-    lipness: Floats
+    brightness: NDArray[np.float32]  # LUX's luminance, over its mean
+    lipness: NDArray[np.float32]
     zoom: int
 
     @classmethod
@@ -67,55 +75,50 @@ class Mouth:
         luminance, hue = lux(np.asarray(cv2.blur(pixels, (2 * zoom + 1, 2 * zoom - 1))))
         hue = np.asarray(cv2.blur(hue, (3, 3)))
         classes.learn(hue[:, columns])
-        return cls(luminance, classes.lipness(hue), zoom) if classes.has_colour else None
+        if not classes.has_colour:
+            return None
+        luminance *= 1 / (cv2.mean(luminance)[0] + 1e-3)
+        return cls(luminance, classes.lipness(hue), zoom)
 
-    def fit(self, expected: Floats) -> LipReading:
+    def fit(self, expected: Floats, doubt: Floats = FOLLOWING_DOUBT_PX) -> LipReading:
         """Let both snakes settle, from ten expected points."""
-        points, trust = expected.copy(), np.zeros(len(expected))
-        xs = points[0, 0] + _ALONG * (points[4, 0] - points[0, 0])
-        chord = points[0, 1] + _ALONG * (points[4, 1] - points[0, 1])
-        light = self.luminance * np.float32(LUMINANCE_WEIGHT / (cv2.mean(self.luminance)[0] + 1))
-        curves = []
-        # Going down, lip colour begins and the light dims; at the lower edge the colour ends.
-        for lip, field in ((UPPER, self.lipness - light / 2), (LOWER, -self.lipness)):
-            start, middle = chord + _ARCH * _bulge(points[lip]), lip[1:4]
-            curve, trust[middle] = self._settle(self._slope(field), xs, start, OUTER_REACH_PX)
-            points[middle, 1] += np.interp(points[middle, 0], xs, curve - start)
-            curves.append(curve)
-        # The opening is whatever is darker or paler than lips: shadow, or teeth.
-        opening = np.maximum(0.8 * LUMINANCE_WEIGHT - light, 0.8 - self.lipness)
-        begins = self._slope(np.minimum(np.maximum(opening, 0), 1))
-        for point, attraction in ((INNER_UPPER, begins), (INNER_LOWER, -begins)):
-            start = chord + _ARCH * (points[point, 1] - chord[_MIDDLE])
-            curve, trust[point] = self._settle(attraction, xs, start, INNER_REACH_PX)
-            points[point, 1] = curve[_MIDDLE - 1 : _MIDDLE + 2].sum() / 3
-            curves.append(curve)
-        loops = np.empty((2, 2, len(xs), 2))
-        loops[..., 0], loops[..., 1] = xs, np.reshape(curves, (2, 2, -1))
-        loops[:, 1] = loops[:, 1, ::-1]
-        return LipReading(points, trust, tuple(loops.reshape(2, -1, 2)))
-
-    def _slope(self, field: Floats) -> Floats:
-        """The change downwards, per pixel of an unzoomed patch."""
-        return np.asarray(cv2.Sobel(field, cv2.CV_32F, 0, 1, scale=self.zoom / 8), np.float32)
-
-    def _settle(
-        self, attraction: Floats, xs: Floats, start: Floats, reach: float
-    ) -> tuple[Floats, float]:
-        elasticity = ELASTICITY / self.zoom**2
-        curve, strength = snake.settle(attraction, xs, start, reach * self.zoom, elasticity)
-        return curve, min(max(strength, 0) / CLEAR_EDGE, 1)
+        zoom, points = self.zoom, expected.copy()
+        half, width = SECTION_HALF_WIDTH_PX * zoom, self.lipness.shape[1]
+        x = min(max(round(expected[MIDDLES, 0].sum() / EDGES), half), width - half)
+        brightness, lipness = (
+            field[:, x - half : x + half].sum(1) / (2 * half)
+            for field in (self.brightness, self.lipness)
+        )
+        heights, spread = cross_section(
+            brightness, lipness, expected[MIDDLES, 1], zoom * doubt, zoom
+        )
+        log = cv2.log(self.brightness + np.float32(0.15))
+        corners = expected[[RIGHT_CORNER, LEFT_CORNER]]
+        curves = snake.arches(corners, x, heights)
+        for edge, curve in enumerate(curves):
+            reddening, brightening, _ = BORDERS[edge] * zoom / 8
+            field = cv2.addWeighted(self.lipness, reddening, log, brightening, 0)
+            attraction = cv2.Sobel(field, cv2.CV_32F, 0, 1)
+            snake.settle(attraction, curve, SNAKE_REACH_PX * zoom, ELASTICITY / zoom**2)
+        for sides, curve in ((_SIDES[:2], curves[0]), (_SIDES[2:], curves[-1])):
+            points[sides, 1] = np.interp(points[sides, 0], curve[:, 0], curve[:, 1])
+        points[MIDDLES, 1] = heights + SNAKE_SHARE * (curves[:, 7:10, 1].mean(1) - heights)
+        deviation = np.full(len(points), UNMEASURED_PX)
+        deviation[MIDDLES] = spread / zoom + LEAST_DEVIATION_PX
+        deviation[_SIDES] = deviation[MIDDLES[[0, 0, -1, -1]]] + SIDE_DEVIATION_PX
+        loops = np.concatenate([curves[:2], curves[:1:-1, ::-1]], axis=1)
+        return LipReading(points, deviation / SPAN_PX, loops)
 
 
-def examine_point(pixels: Picture, lips: Floats, point: int) -> tuple[float, float]:
-    """One point's height and trust, by hue classes learnt from its own neighbourhood alone."""
+def examine_point(pixels: Picture, lips: Floats, point: int) -> tuple[float, float] | None:
+    """One point's height and deviation, by hue classes learnt from its own neighbourhood alone."""
     reach = NEIGHBOURHOOD_PX * len(pixels) // PATCH_SIZE[1]
     x = min(max(round(lips[point, 0]), reach), pixels.shape[1] - reach)
     mouth = Mouth.of(pixels, HueClasses(), slice(x - reach, x + reach))
     if mouth is None or _side_on(lips):
-        return float(lips[point, 1]), 0.0
+        return None
     reading = mouth.fit(lips)
-    return float(reading.points[point, 1]), float(reading.trust[point])
+    return float(reading.points[point, 1]), float(reading.deviation[point])
 
 
 class LipSegmenter:
@@ -126,37 +129,28 @@ class LipSegmenter:
         self._classes = HueClasses()
         self._last: tuple[NDArray[np.uint8], Floats] | None = None
 
-    def read(self, picture: Picture, expected: ImagePoints, pose: Pose) -> LipReading | None:
+    def read(
+        self, picture: Picture, expected: ImagePoints, pose: Pose, is_first: bool = False
+    ) -> LipReading | None:
         """The lips near ten `expected` points, or None where there is no colour to go by."""
         crop = mouth_crop(expected, pose)
         points, last, self._last = crop.from_picture(expected), self._last, None
         mouth = Mouth.of(crop.cut(picture), self._classes)
         if mouth is None or _side_on(points):
             return None
-        reading = mouth.fit(points)
+        reading = mouth.fit(points, FIRST_DOUBT_PX if is_first else FOLLOWING_DOUBT_PX)
         if self._boxed:
-            grey = mouth.luminance.astype(np.uint8)
-            contour = carried(last[0], grey, last[1]) if last else points[:8]
+            grey = np.asarray(cv2.convertScaleAbs(mouth.brightness, alpha=128), np.uint8)
+            contour = carried(last[0], grey, last[1]) if last else reading.points[:8]
             self._last = (grey, reading.points[:8].copy())
             if box := lip_box(mouth.lipness > 0.5, contour):
                 ends = (box.left - CORNER_SHADOW_PX, box.right + CORNER_SHADOW_PX)
-                for corner, x in zip((0, 4), ends, strict=True):
+                for corner, x in zip((RIGHT_CORNER, LEFT_CORNER), ends, strict=True):
                     if abs(x - points[corner, 0]) < BOX_REACH_PX:
-                        reading.points[corner, 0], reading.trust[corner] = x, BOX_TRUST
-        outlines = tuple(map(crop.to_picture, reading.outlines))
-        return LipReading(crop.to_picture(reading.points), reading.trust, outlines)
+                        reading.points[corner, 0] = x
+                        reading.deviation[corner] = BOX_DEVIATION_PX / SPAN_PX
+        return reading.in_picture(crop)
 
 
 def _side_on(lips: Floats) -> bool:
-    return bool(lips[4, 0] - lips[0, 0] < snake.CONTROL_POINTS / 2)
-
-
-def _bulge(lip: Floats) -> Floats:
-    """For each control point, the height of the arch that passes through a lip's nearby points."""
-    (left_x, left_y), *middle, (right_x, right_y) = lip.tolist()
-    places = [min(max((x - left_x) / (right_x - left_x), 0.1), 0.9) for x, _ in middle]
-    heights = [
-        (y - left_y - along * (right_y - left_y)) / (1 - (2 * along - 1) ** 2)
-        for along, (_, y) in zip(places, middle, strict=True)
-    ]
-    return np.asarray(np.interp(_ALONG, places, heights))
+    return bool(lips[LEFT_CORNER, 0] - lips[RIGHT_CORNER, 0] < snake.CONTROL_POINTS)

@@ -62,10 +62,10 @@ class HueClasses:
         lips, face, _ = self.centres.tolist()
         return bool(face < COLOURLESS and face - lips > MIN_CONTRAST)
 
-    def lipness(self, hue: Floats) -> Floats:
+    def lipness(self, hue: Floats) -> NDArray[np.float32]:
         """0 on the face and 1 on the lips; the lip class is everything above a half."""
         lips, face, _ = self.centres.tolist()
-        return np.clip((face - hue) / (face - lips), -0.25, 1.25)
+        return np.clip((face - hue) / (face - lips), 0, 1.25, dtype=np.float32)
 
 
 @kernel

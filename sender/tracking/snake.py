@@ -12,37 +12,41 @@ from protocol.points import Floats
 CONTROL_POINTS = 17  # per lip: the paper's 16, and one to sit on the middle
 STEP_PX = 0.5
 MAX_BEND_STEPS = 4  # between neighbours
+STRAYING_COST = 0.6  # per point, at the end of its reach
 
 
-def settle(
-    attraction: Floats, xs: Floats, start: Floats, reach: float, elasticity: float
-) -> tuple[Floats, float]:
-    """The snake's heights at columns `xs`, and the mean attraction along it.
+_ALONG = np.linspace(0, 1, CONTROL_POINTS)
+_ARCH = 1 - (2 * _ALONG - 1) ** 2
 
-    It runs through high `attraction`, its ends stay on those of `start`, and it pays for bending
-    away from the start's shape and, mildly, for straying from it, by up to `reach` pixels.
-    """
-    heights = np.array(start, float)
-    strength = _settle(attraction, xs, heights, int(reach / STEP_PX), elasticity)
-    return heights, strength
+
+def arches(ends: Floats, x: float, heights: Floats) -> Floats:
+    """(n, CONTROL_POINTS, 2): parabolas between two ends, which have these `heights` at `x`."""
+    (left, left_y), (right, right_y) = ends.tolist()
+    along = min(max((x - left) / (right - left), 0.25), 0.75)
+    bulges = (heights - left_y - along * (right_y - left_y)) / (1 - (2 * along - 1) ** 2)
+    curves = np.empty((len(heights), CONTROL_POINTS, 2))
+    curves[:] = ends[0] + _ALONG[:, None] * (ends[1] - ends[0])
+    curves[..., 1] += bulges[:, None] * _ARCH
+    return curves
 
 
 @kernel
-def _settle(
-    attraction: Floats, xs: Floats, heights: Floats, steps: int, elasticity: float
-) -> float:
+def settle(attraction: Floats, curve: Floats, reach: float, elasticity: float) -> None:
+    """Move a curve's points, by up to `reach` pixels, to run through high `attraction`.
+
+    Its ends stay. It pays for bending away from its first shape and, mildly, for straying from it.
+    """
+    xs, heights, steps = curve[:, 0], curve[:, 1], int(reach / STEP_PX)
     rows, columns = attraction.shape
     count, choices = len(xs), 2 * steps + 1
-    pull, cost = np.zeros((count, choices)), np.zeros((count, choices))
+    cost = np.zeros((count, choices))
     came_from = np.zeros((count, choices), np.int64)
     for point in range(count):
         x = min(max(int(xs[point] + 0.5), 0), columns - 1)
         for choice in range(choices):
             y = min(max(heights[point] + (choice - steps) * STEP_PX, 0.0), rows - 1.001)
             top = int(y)
-            pull[point, choice] = attraction[top, x] + (y - top) * (
-                attraction[top + 1, x] - attraction[top, x]
-            )
+            pull = attraction[top, x] + (y - top) * (attraction[top + 1, x] - attraction[top, x])
             least = 0.0 if choice == steps else 1e9
             if point:
                 least = 1e18
@@ -52,12 +56,8 @@ def _settle(
                     total = cost[point - 1, last] + elasticity * ((choice - last) * STEP_PX) ** 2
                     if total < least:
                         least, came_from[point, choice] = total, last
-            cost[point, choice] = (
-                least - pull[point, choice] + 0.1 * ((choice - steps) / steps) ** 2
-            )
-    choice, strength = steps, 0.0
+            cost[point, choice] = least - pull + STRAYING_COST * ((choice - steps) / steps) ** 2
+    choice = steps
     for point in range(count - 1, -1, -1):
         heights[point] += (choice - steps) * STEP_PX
-        strength += pull[point, choice] / count
         choice = came_from[point, choice]
-    return strength

@@ -21,9 +21,9 @@ PATCH_SIZE = (48, 32)
 SPAN_PX = 96  # of the eye span in a patch
 IRIS_RADIUS_PX = 0.064 * SPAN_PX  # an iris is 11.7 mm across on nearly everyone, an eye span 91
 _MIDDLE = (np.array(PATCH_SIZE) - 1) / 2
-_AHEAD = _MIDDLE - (0, 0.015 * SPAN_PX)  # where an iris rests
+AHEAD = _MIDDLE - (0, 0.015 * SPAN_PX)  # where an iris rests
 
-SEARCH_REACH_PX = 9.0
+SEARCH_REACH_PX = 7.0
 FAINT_IRIS, CLEAR_IRIS = 0.25, 0.55  # Hough support, as a share of this eye's usual
 USUAL_RATE = 0.03  # per frame: a blink is over long before it becomes usual
 SAGGING_PX, ARCHED_PX = -1.0, 3.0  # the upper lid's height: a shut one hangs below the corners
@@ -49,6 +49,9 @@ class EyePatch:
         half_width = max(math.hypot(x1 - x0, y1 - y0) / crop.step / 2, IRIS_RADIUS_PX)
         return cls(crop, pixels, cv2.cvtColor(pixels, cv2.COLOR_RGB2GRAY), half_width)
 
+    def iris(self, expected: Floats = AHEAD) -> Circle:
+        return find_iris(self.grey, expected, SEARCH_REACH_PX, IRIS_RADIUS_PX)
+
     def template(self, upper: float, lower: float) -> Template:
         return Template(float(_MIDDLE[0]), float(_MIDDLE[1]), self.half_width, 0, upper, lower)
 
@@ -67,8 +70,8 @@ class TemplateEye:
 
     def read(self, patch: EyePatch) -> Floats:
         """The marks that `patch.eye` takes."""
-        expected = (self._iris.centre + _AHEAD) / 2 if self._iris else _AHEAD
-        iris = find_iris(patch.grey, expected, SEARCH_REACH_PX, IRIS_RADIUS_PX)
+        expected = (self._iris.centre + AHEAD) / 2 if self._iris else AHEAD
+        iris = patch.iris(expected)
         # The paper's proportions for a first template are those of a wide-open eye.
         heights = self._lids[4:] if self._lids else (IRIS_RADIUS_PX, IRIS_RADIUS_PX / 2)
         lids = fit_lids(patch.pixels, iris, patch.template(*heights), self._lids is not None)
@@ -84,7 +87,7 @@ class TemplateEye:
         top = bottom - shown * max(lids.upper + lids.lower - LASHES_PX, 0)
         marks = np.array([self._iris.centre, (lids.x, top), (lids.x, bottom)])
         if Method.IRIS not in self._methods:
-            marks[0] = _AHEAD
+            marks[0] = AHEAD
         if Method.LIDS not in self._methods:
             marks[1:] = _MIDDLE + np.array([(0, -IRIS_RADIUS_PX), (0, IRIS_RADIUS_PX / 2)])
         return np.concatenate([marks, lids.outline()])

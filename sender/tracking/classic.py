@@ -1,0 +1,184 @@
+"""The `classic` tracker: the papers' methods alone, with no trained model."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from protocol.packet import Pose
+from protocol.points import POINT, Floats, ImagePoints
+from sender.tracking.face import Face
+from sender.tracking.finder import Candidate, find_face
+from sender.tracking.graph import FaceGraph
+from sender.tracking.head import FaceBuilder, head_pose, in_head_frame
+from sender.tracking.kalman import FaceFilter
+from sender.tracking.keys import KeyJets
+from sender.tracking.lips import LIPS, LipSegmenter
+from sender.tracking.methods import ALL_METHODS, Method
+from sender.tracking.placing import landmarks_from, parts_of, refined
+from sender.tracking.ramp import ramp
+from sender.tracking.relations import CHIN, repaired, shut
+from sender.tracking.template_eye import EyePatch, TemplateEye
+from sender.tracking.visibility import visibility
+from shared.frame import Frame
+from shared.pose import rotation
+
+SWEEP_EVERY_S = 0.1  # a sweep of the whole picture costs as much as five tracked frames
+LOYALTY_S = 1.0  # after a loss, a face elsewhere in the picture waits this long for its turn
+LONGEST_GAP_S = 1.0
+CHECK_EVERY_S = 0.5
+SURE_LIKENESS = 0.45  # until a face has been this likely, a likelier one may take its place
+ASTRAY_SPANS = 0.12  # from where the finder sees the eyes
+# The skull's similarity to its keys: what is followed is no longer the face, and surely is.
+STRANGE, FAMILIAR = 0.45, 0.7
+HOLD_S = 0.3  # for which a face that has become strange is held before it is given up
+UNCONFIRMED_S = 3.0  # without the finder's word or the first frame's looks; then it has drifted off
+# Deviations in eye spans.
+FIRST_DEVIATION = 0.002  # the first landmarks are right by definition: all else is measured by them
+REFOUND_DEVIATION = 0.05
+LIP_DOUBT = 0.012  # added in each frame, so that the snakes always have a say
+
+
+class ClassicTracker:
+    def __init__(self, methods: Method = ALL_METHODS) -> None:
+        self._methods = methods
+        self._run: _Run | None = None  # the last, whether or not it goes on
+        self._following = False
+        self._swept_s = -math.inf
+
+    def track(self, frame: Frame) -> Face | None:
+        run = self._run
+        if run and run.picture_shape != frame.picture.shape:
+            run = self._run = None
+        if run and self._following and run.advance(frame):
+            rival = self._sweep(frame, CHECK_EVERY_S) if run.likeness < SURE_LIKENESS else None
+            if not (rival and rival.likeness > max(run.likeness, SURE_LIKENESS)):
+                return run.finish(frame)
+            if run.has_eyes_at(rival.parts):
+                run.likeness = rival.likeness
+                return run.finish(frame)
+            found: Candidate | None = rival
+        elif run and 0 <= frame.time_s - run.seen_s < LOYALTY_S:
+            found = find_face(frame.picture, run.pose) or self._sweep(frame, SWEEP_EVERY_S)
+            if found and math.dist(found.parts[2], (run.pose.x, run.pose.y)) > 2 * run.pose.scale:
+                found = None
+        else:
+            found = self._sweep(frame, SWEEP_EVERY_S)
+        self._following = found is not None
+        if found is None:
+            return None
+        if not (run and run.resume(frame, found)):
+            self._run = run = _Run(frame, found, self._methods)
+        return run.finish(frame)
+
+    def _sweep(self, frame: Frame, every_s: float) -> Candidate | None:
+        if 0 <= frame.time_s - self._swept_s < every_s:
+            return None
+        self._swept_s = frame.time_s
+        return find_face(frame.picture)
+
+
+class _Run:
+    """The following of one person."""
+
+    def __init__(self, frame: Frame, found: Candidate, methods: Method) -> None:
+        self.picture_shape, self.likeness = frame.picture.shape, found.likeness
+        self._methods = methods
+        self._lips = LipSegmenter(Method.LIP_BOX in methods)
+        seen = refined(frame.picture, found.parts)
+        self._own = in_head_frame(seen, head_pose(seen))
+        if Method.SNAKES in methods:
+            self._find_lips(frame, seen)
+        self._graph = FaceGraph(frame.picture, seen, FIRST_DEVIATION)
+        self._keys = KeyJets(self._graph)
+        self._start(frame)
+
+    def _start(self, frame: Frame) -> None:
+        self._time_s = self.seen_s = self._checked_s = self._confirmed_s = frame.time_s
+        self._eyes = [TemplateEye(self._methods) for _ in range(2)]
+        self._builder, self._filter = FaceBuilder(), FaceFilter()
+        self._familiarity = 1.0
+
+    def _find_lips(self, frame: Frame, seen: Floats) -> None:
+        """The mouth may be open, and its lips thick or thin; the chin goes with the lower."""
+        pose, lower = head_pose(seen), POINT["lip_lower"]
+        for is_first in (True, True, False):
+            if reading := self._lips.read(frame.picture, seen[LIPS, :2], pose, is_first):
+                seen[CHIN, :2] += reading.points[lower - LIPS.start] - seen[lower, :2]
+                seen[LIPS, :2] = reading.points
+        self._own = shut(in_head_frame(seen, pose))
+
+    @property
+    def pose(self) -> Pose:
+        return self._graph.pose
+
+    def resume(self, frame: Frame, found: Candidate) -> bool:
+        """Take up a face that was found again, if its keys know it: its points stay what they were."""
+        graph = FaceGraph(frame.picture, landmarks_from(found.parts), REFOUND_DEVIATION)
+        pose = graph.pose
+        graph.seen[:] = self._own @ rotation(pose).T * pose.scale + (pose.x, pose.y, 0)
+        for coarsest in (2, 1):
+            graph.variance[:] = REFOUND_DEVIATION**2
+            self._keys.recall(graph, coarsest)
+        if self._keys.familiarity < FAMILIAR:
+            return False
+        self._graph = graph
+        self._start(frame)
+        return True
+
+    def advance(self, frame: Frame) -> bool:
+        """Follow the face into this frame. False if it is lost."""
+        graph, now_s = self._graph, frame.time_s
+        if not 0 <= now_s - self._time_s < LONGEST_GAP_S:
+            return False
+        self._time_s = now_s
+        graph.look(frame.picture, self._filter.expected_shift(now_s))
+        graph.follow()
+        self._familiarity = graph.similarity
+        if Method.KEY_JETS in self._methods:
+            self._keys.recall(graph)
+            self._familiarity = self._keys.familiarity
+        is_strange = self._familiarity < STRANGE
+        if not is_strange:
+            self.seen_s = now_s
+        if is_strange or now_s - self._checked_s >= CHECK_EVERY_S:
+            self._checked_s = now_s
+            found = find_face(frame.picture, self.pose)
+            if found and not self.has_eyes_at(found.parts):
+                return not is_strange and found.likeness < SURE_LIKENESS
+            if found or self._keys.is_as_at_first(graph):
+                self._confirmed_s = self.seen_s = now_s
+                self.likeness = max(self.likeness, found.likeness if found else 0)
+        return now_s - self.seen_s < HOLD_S and now_s - self._confirmed_s < UNCONFIRMED_S
+
+    def has_eyes_at(self, parts: ImagePoints) -> bool:
+        apart = np.linalg.norm(parts[:2] - parts_of(self._graph.seen), axis=1).mean()
+        return bool(apart < ASTRAY_SPANS * self.pose.scale)
+
+    def finish(self, frame: Frame) -> Face:
+        graph, methods = self._graph, self._methods
+        outlines: tuple[ImagePoints, ...] = ()
+        if Method.SNAKES in methods:
+            reading = self._lips.read(frame.picture, graph.seen[LIPS, :2], graph.pose)
+            if reading:
+                graph.variance[LIPS] += LIP_DOUBT**2
+                graph.correct(LIPS, reading.points, reading.deviation)
+                outlines = tuple(reading.snakes)
+        if Method.VERIFICATION in methods:
+            pose = head_pose(graph.seen)
+            shape = in_head_frame(graph.seen, pose)
+            graph.seen += (repaired(shape, self._own) - shape) @ rotation(pose).T * pose.scale
+        graph.settle()
+        confidence = ramp(self._familiarity, STRANGE - 0.1, FAMILIAR) * visibility(
+            graph.jets, graph.pose
+        )
+        if self.seen_s == frame.time_s and confidence > 0.5:
+            self._keys.learn(graph)
+        patches = [
+            EyePatch.of(frame.picture, graph.seen, graph.pose.scale, side) for side in (0, 1)
+        ]
+        eyes = [patch.eye(eye.read(patch)) for eye, patch in zip(self._eyes, patches, strict=True)]
+        face = self._builder.build(graph.seen, eyes, confidence, outlines, graph.pose)
+        if Method.KALMAN not in methods:
+            return face
+        return self._filter.steady(face, frame.time_s, graph.graininess)
