@@ -1,17 +1,13 @@
 """Ordinary video on the wire: which cells of the picture it covers, and a VP9 frame."""
 
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
+from protocol.cells import Cells, code_cells
 from protocol.errors import ProtocolError
-from protocol.jit import kernel
 from protocol.kinds import Kind
-from protocol.rangecoder import Coder, Contexts, Model, Octets, Registers, code_bit
-
-Cells: TypeAlias = NDArray[np.bool_]  # (rows, columns) over the whole picture
+from protocol.rangecoder import Coder, Model
 
 CELLS_ACROSS = 32  # along the picture's longer side
 MAX_VIDEO_PIXELS = 1280 * 720
@@ -43,7 +39,7 @@ class VideoCoder:
         if np.array_equal(update.cells, self.cells):
             return bytes([Kind.VIDEO, update.frame]) + update.vp9
         coder = Coder(self._model)
-        self._code(coder, update.cells)
+        self.cells = code_cells(coder, "cells", update.cells, self.cells)
         cells = coder.finish()
         header = len(cells) << 4 | _HAS_CELLS | update.frame
         return bytes([Kind.VIDEO]) + header.to_bytes(2, "little") + cells + update.vp9
@@ -54,26 +50,6 @@ class VideoCoder:
         if len(message) < end:
             raise ProtocolError("a video message is cut short; the stream is damaged")
         if header & _HAS_CELLS:
-            self._code(Coder(self._model, message[3:end]), self.cells)
+            coder = Coder(self._model, message[3:end])
+            self.cells = code_cells(coder, "cells", self.cells, self.cells)
         return VideoUpdate(header & 7, self.cells, message[end:])
-
-    def _code(self, coder: Coder, cells: Cells) -> None:
-        table = self._model.table("cells", 32)
-        coded = cells.copy()
-        _code_cells(coder.registers, coder.data, table, coded, self.cells)
-        self.cells = coded
-
-
-@kernel
-def _code_cells(
-    registers: Registers, data: Octets, table: Contexts, cells: Cells, before: Cells
-) -> None:
-    rows, columns = cells.shape
-    for y in range(rows):
-        for x in range(columns):
-            left = x > 0 and cells[y, x - 1]
-            above = y > 0 and cells[y - 1, x]
-            ahead = y > 0 and x + 1 < columns and cells[y - 1, x + 1]
-            was_above = y > 0 and before[y - 1, x]
-            context = left + 2 * above + 4 * ahead + 8 * before[y, x] + 16 * was_above
-            cells[y, x] = code_bit(registers, data, table, context, int(cells[y, x]))

@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from protocol.cells import Cells, code_cells
 from protocol.coefficients import Plane, code_plane
 from protocol.errors import ProtocolError
 from protocol.kinds import Kind
@@ -18,6 +19,7 @@ from protocol.staging import SLOT_BITS, Region, Slot
 MAX_DETAIL = dict(zip(Region, (40, 40, 20, 32, 32, 32, 32), strict=True))
 MAX_STEP_CODE = 95
 FLOW_CELL_PX = 8
+SOFT_CELL_PX = 12
 
 # What a view of each part of the head takes in, in eighths of an eye span.
 EXTENT = {
@@ -43,6 +45,11 @@ def flow_size(size: tuple[int, int]) -> tuple[int, int]:
     return width, height
 
 
+def soft_size(size: tuple[int, int]) -> tuple[int, int]:
+    width, height = (max(side // SOFT_CELL_PX, 1) for side in size)
+    return width, height
+
+
 @dataclass(frozen=True, eq=False)
 class ViewUpdate:
     slot: Slot
@@ -50,6 +57,7 @@ class ViewUpdate:
     colour_step: int  # a step code: the step is 2 ** (code / 6)
     matte_step: int
     flow: Plane  # (2, *flow_size): how the mesh has to bend, x then y
+    soft: Cells  # (2, *soft_size): where the prediction is to be blurred, and blurred more
     planes: Plane  # (4, *view_size): luma, blue and red chroma, matte
 
 
@@ -99,16 +107,22 @@ class ViewCoder:
         planes = update.planes if update else np.zeros((4, *size[::-1]), np.int32)
         code_plane(coder, "flow", flow[0])
         code_plane(coder, "flow", flow[1], flow[0])
+        soft = update.soft.copy() if update else np.zeros((2, *soft_size(size)[::-1]), bool)
+        guide = np.zeros_like(soft[0])
+        for level, cells in enumerate(soft):
+            if coder.flag(("softens", level), cells.any()):
+                guide = cells[:] = code_cells(coder, ("soft", level), cells, guide)
         code_plane(coder, "luma", planes[0])
         code_plane(coder, "chroma", planes[1], planes[0])
         code_plane(coder, "chroma", planes[2], planes[0])
         code_plane(coder, "matte", planes[3])
-        return ViewUpdate(Slot(self.region, index), detail, colour_step, matte_step, flow, planes)
+        slot = Slot(self.region, index)
+        return ViewUpdate(slot, detail, colour_step, matte_step, flow, soft, planes)
 
 
 @dataclass(frozen=True)
 class ViewPiece:
-    """A VIEW message. A view is predicted at the frame of its first piece, and banked at its last."""
+    """A VIEW message. A view is predicted in its first piece's frame, and banked in its last's."""
 
     region: Region
     frame: int  # its place among the frames of the next bundle; 0 before a plain packet

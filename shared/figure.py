@@ -129,12 +129,14 @@ class Figure:
             coat = np.column_stack([self.places_in(view), share * own])
             yield coat, view.texture, light_gain(self.state, view.state, on_person=True)
 
+    def gap_shown(self, region: Region) -> float:
+        """How far an opening was open in its views, in eye spans."""
+        return sum(share * gap(view.openings[region]) for view, share in self.blend(region).items())
+
     def lack(self, region: Region) -> float:
         """How much of an opening must be painted, because its views show it shut."""
         shut, opened = NEEDED[region]
-        shown = sum(
-            share * gap(view.openings[region]) for view, share in self.blend(region).items()
-        )
+        shown = self.gap_shown(region)
         if shown >= shut:
             return 0.0
         beyond = gap(self.openings[region]) - shown

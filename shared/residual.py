@@ -2,12 +2,15 @@
 
 import functools
 
+import cv2
 import numpy as np
 
+from protocol.cells import Cells
 from protocol.coefficients import Plane, bands
 from protocol.points import Floats
 from protocol.view import ViewUpdate
 from shared import wavelet
+from shared.raster import Texture
 
 # From red, green, blue and matte to luma, blue and red chroma, and matte (ITU-R BT.601).
 TO_PLANES = np.array(
@@ -15,8 +18,9 @@ TO_PLANES = np.array(
     np.float32,
 )
 FROM_PLANES = np.linalg.inv(TO_PLANES)
-CHROMA_STEP = 0.8  # of luma's
+CHROMA_STEP = 1.2  # of luma's
 COARSER_STEP = 1.0  # each level's step over the next finer one's
+SOFTNESS_PX = (1.0, 2.4)  # the deviations of the two blurs
 FLOW_STEP = 1 / 24  # eye spans
 
 
@@ -54,3 +58,14 @@ def colour_change(update: ViewUpdate) -> Floats:
 def flow_field(flow: Plane) -> Floats:
     """(rows, columns, 2): displacements over a view's canvas, in eye spans."""
     return np.dstack([expand(plane, FLOW_STEP) for plane in flow])
+
+
+def softened(image: Texture, soft: Cells) -> Texture:
+    """A prediction with the detail wiped from some cells."""
+    result = image
+    for cells, sigma_px in zip(soft, SOFTNESS_PX, strict=True):
+        if cells.any():
+            share = cv2.resize(cells.astype(np.float32), image.shape[1::-1])
+            blurred = cv2.GaussianBlur(image, (0, 0), sigma_px)
+            result = np.asarray(cv2.blendLinear(blurred, result, share, 1 - share), np.uint8)
+    return result

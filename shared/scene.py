@@ -18,11 +18,12 @@ from protocol.packet import Packet
 from protocol.points import HeadPoints
 from protocol.staging import FEATURES, SHARES, Mix, Region, Slot, Staging
 from protocol.view import ViewUpdate
+from shared.attention import attention
 from shared.canvas import Canvas
 from shared.figure import Blend, Figure
 from shared.moment import Moment
 from shared.raster import Texture
-from shared.residual import colour_change, flow_field
+from shared.residual import colour_change, flow_field, softened
 from shared.rig import Rig, state_of
 from shared.view import PersonView, View
 
@@ -115,6 +116,7 @@ class Prediction:
             raise ProtocolError("a view of a person came before the person; the stream is damaged")
         self._rig, self.region = rig, region
         self.canvas = Canvas.of_view(region, detail, basis.state, basis.size)
+        self.attention = attention(self.canvas, basis.state)
         figure = None if region is Region.ROOM else basis.figure
         if figure and flow.any():
             figure = replace(figure, extra_bend=_sample_flow(flow, self.canvas, figure))
@@ -122,7 +124,8 @@ class Prediction:
         self.image = self.moment.draw(self.canvas, sharp=True)
 
     def corrected(self, update: ViewUpdate) -> Texture:
-        return np.clip(self.image + colour_change(update) + 0.5, 0, 255).astype(np.uint8)
+        change = colour_change(update) / self.attention[..., None]
+        return np.clip(softened(self.image, update.soft) + change + 0.5, 0, 255).astype(np.uint8)
 
     def view(self, image: Texture) -> View:
         state, figure = self.moment.state, self.moment.figure

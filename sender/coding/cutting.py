@@ -13,16 +13,16 @@ from protocol.view import MAX_STEP_CODE, ViewCoder, ViewUpdate, flow_size, view_
 from sender.coding.bending import bending
 from sender.coding.quantising import filled, quantise, spectrum
 from sender.coding.sight import Sight
-from shared.canvas import Canvas
+from sender.coding.softening import softening
 from shared.moment import Moment
 from shared.raster import MATTE_CLEAR, MATTE_SOLID, spread
-from shared.residual import TO_PLANES, plane_steps, step_of
+from shared.residual import TO_PLANES, plane_steps, softened, step_of
 from shared.rig import Rig, Vertices
 from shared.scene import Prediction
 from shared.skinning import skinning
 from shared.view import View
 
-MATTE_STEP = 4.0  # per pixel of an eye span, so that an outline is equally exact at any detail
+MATTE_STEP = 2.5  # per pixel of an eye span, so that an outline is equally exact at any detail
 _CODES_PER_HALVING = 4.5  # of a view's bytes
 _ROOM_CLEAR = 24  # the matte below which a pixel is surely the room's
 
@@ -57,23 +57,28 @@ class Cut:
         if subject.matte is not None:
             matte = self._from_thumbnail(subject.matte)
         self._care = mask * self._shows(matte)
-        flow = bending(self._prediction, self._target, self._care, span_px, step_of(step_code))
+        attention, step = self._prediction.attention, step_of(step_code)
+        weights = self._care * attention**2
+        flow = bending(self._prediction, self._target, weights, span_px, step)
         if flow is not None:
             self._flow = flow
             self._prediction = Prediction(basis, subject.rig, region, detail, flow)
 
-        predicted = self._prediction.image.astype(np.float32)
+        self._soft = softening(self._prediction.image, self._target, weights, step)
+        predicted = softened(self._prediction.image, self._soft).astype(np.float32)
         change = (self._target - predicted[..., :3]) @ TO_PLANES[:3, :3].T
-        planes = [*cv2.split(filled(change, self._care)), np.zeros_like(mask)]
+        planes = [*cv2.split(filled(change * attention[..., None], self._care)), np.zeros_like(mask)]
         if subject.matte is not None and region is not Region.ROOM:
-            planes[3] = filled(matte - predicted[..., 3], mask)
+            planes[3] = filled((matte - predicted[..., 3]) * attention, mask)
         self._spectra = [spectrum(plane) for plane in planes]
         self._matte_step = _step_code(MATTE_STEP * span_px)
 
     def update(self, step_code: int) -> ViewUpdate:
         steps = plane_steps(step_code, self._matte_step)
         planes = np.array([quantise(*pair) for pair in zip(self._spectra, steps, strict=True)])
-        return ViewUpdate(self._slot, self._detail, step_code, self._matte_step, self._flow, planes)
+        return ViewUpdate(
+            self._slot, self._detail, step_code, self._matte_step, self._flow, self._soft, planes
+        )
 
     def within(self, most_bytes: float, step_code: int, coder: ViewCoder) -> ViewUpdate | None:
         """The update at this step, or at the first coarser one that fits."""
@@ -90,7 +95,8 @@ class Cut:
     def view(self, update: ViewUpdate) -> tuple[View, dict[Region, float]]:
         """The view as the receiver will have it, and the error left in each region it serves."""
         image = self._prediction.corrected(update)
-        error = ((self._target - image[..., :3].astype(np.float32)) @ TO_PLANES[0, :3]) ** 2
+        miss = (self._target - image[..., :3].astype(np.float32)) @ TO_PLANES[0, :3]
+        error = (miss * self._prediction.attention) ** 2
         weights = (self._masks * self._care[..., None]).reshape(error.size, -1)
         flaws = error.ravel() @ weights / np.maximum(weights.sum(0), 1)
         return self._prediction.view(image), dict(zip(self._served, flaws.tolist(), strict=True))

@@ -10,7 +10,8 @@ import av
 import cv2
 import numpy as np
 
-from protocol.video import MAX_VIDEO_PIXELS, Cells, VideoCoder, VideoUpdate
+from protocol.cells import Cells
+from protocol.video import MAX_VIDEO_PIXELS, VideoCoder, VideoUpdate
 from sender.coding.sight import Sight
 from sender.coding.wire import Wire
 from shared.canvas import Canvas

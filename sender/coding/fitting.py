@@ -13,17 +13,19 @@ import numpy as np
 from protocol.jit import kernel
 from protocol.packet import EYE_RATIO, GAZE, POINTS, pose_of
 from protocol.points import Floats
-from protocol.staging import FIELD_COUNT, LIGHT, OUTLINE
+from protocol.staging import FEATURES, FIELD_COUNT, LIGHT, OUTLINE
 from sender.coding.originals import Originals
 from sender.coding.prior import RIGID_FIELDS, Prior, carriage_slopes
 from sender.coding.sight import Probes
 from sender.coding.sites import Signature, Sparse, sites
 from shared.figure import Figure
+from shared.openings import gap
 from shared.rig import CARRIERS, State, carriage
 
 STEPS = 3
 OUTLIER_LEVELS = 10.0  # a site this far off counts half: it probably shows something new
 SHIFT_SPANS = 0.02
+_GAP_SLACK = 0.015  # eye spans
 OWN_LIGHT = LIGHT.stop - 1
 _NOWHERE = FIELD_COUNT  # the field of a handle's axis that no state has
 
@@ -55,6 +57,10 @@ def fit(figure: Figure, originals: Originals, probes: Probes, prior: Prior, clea
     change = np.zeros(FIELD_COUNT)
     reading, shown = probes.read(figure.vertices, used), expected
     trust = _trust(weights, reading, shown, pose_of(figure.state).scale)
+    for region in FEATURES:  # what the views never showed must not pull lids or lips shut
+        shown_gap = figure.gap_shown(region) + _GAP_SLACK
+        inside = figure.rig.mesh.openings[region][1:-1, 1:-1]
+        trust[inside] *= min(shown_gap / (gap(figure.openings[region]) + 1e-6), 1) ** 4
     for step in range(STEPS):
         products, slope = slopes.normal_equations(reading, shown, trust, with_products=not step)
         if not step:  # it changes too little to be worked out again

@@ -38,7 +38,7 @@ class Followed:
     def miss(self, region: Region) -> float:
         """A region's mean squared error, coding noise apart."""
         weights = self.fit.weights * skinning().masks[region]
-        return float(weights @ self.fit.misses**2 / (weights.sum() + 1e-3))
+        return float(weights @ self.fit.misses**2 / (weights @ sites().attention**-2 + 1e-3))
 
 
 class Follower:

@@ -31,6 +31,7 @@ class Matcher:
         self._originals = originals
         self._members = sites().members[region]
         self._mask = skinning().masks[region][self._members]
+        self._per_attention = sites().attention[self._members] ** -2  # flaws include it already
         self._slots: list[Slot] = []
         self._views: list[View] = []
         self._signatures = np.zeros((0, len(self._members)), np.float32)
@@ -60,7 +61,7 @@ class Matcher:
         products = misses * weights @ misses.T
         errors = np.diag(products).astype(float)
         apart = np.maximum(errors[:, None] + errors - 2 * products, 0)
-        flaws = FLAW_WEIGHT * weights.sum() * np.array([o.flaws[self.region] for o in originals])
+        flaws = FLAW_WEIGHT * (weights @ self._per_attention) * np.array([o.flaws[self.region] for o in originals])
 
         ranked = np.argsort((errors + flaws)[: len(nearest)])
         options = np.zeros((1 + min(MOST_MIXED, len(ranked)), len(views)))

@@ -11,9 +11,10 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from protocol.cells import Cells
 from protocol.packet import pose_of
 from protocol.points import Floats
-from protocol.video import Cells, cell_grid
+from protocol.video import cell_grid
 from sender.coding.sight import Probes, Sight
 from sender.coding.sites import sites
 from sender.coding.survey import Survey

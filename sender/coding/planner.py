@@ -26,10 +26,10 @@ class Policy:
 
 
 POLICY = {
-    Region.ROOM: Policy(40, 6, 0.05, 0.17),
-    Region.BODY: Policy(40, 10, 0.25, 0.09),
-    Region.HAIR: Policy(56, 7, 0.2, 0.16),
-    Region.FACE: Policy(USUAL_SPAN_PX, 0, 0.03, 0.58),
+    Region.ROOM: Policy(48, 1, 0.03, 0.15),
+    Region.BODY: Policy(48, 3, 0.08, 0.08),
+    Region.HAIR: Policy(72, 2, 0.08, 0.22),
+    Region.FACE: Policy(USUAL_SPAN_PX, 0, 0.03, 0.55),
     Region.EYE_R: Policy(USUAL_SPAN_PX, -1, 0.025),
     Region.EYE_L: Policy(USUAL_SPAN_PX, -1, 0.025),
     Region.MOUTH: Policy(USUAL_SPAN_PX, 0, 0.025),
@@ -40,6 +40,7 @@ NOISE = 1.5  # grey levels squared that a sensor leaves in a signature
 FORGIVENESS_S = 2.0
 REFINEMENT_CODES = 4.0  # a refinement is this much finer than a repair
 WEAR_WEIGHT = 1.0
+OUTLINE_WEIGHT = 0.5
 _CODES_PER_FLAW_DOUBLING = 4.6
 SCENERY_PX = (256, 480)  # the longer side of room and body at the usual budget
 OVERSAMPLING = 1.2  # views finer than this many times the source gain nothing
@@ -80,6 +81,10 @@ class Planner:
         kept, lasted_s = math.exp(-elapsed_s / FORGIVENESS_S), min(elapsed_s, 0.2)
         ledger.novelty = kept * ledger.novelty + max(miss - NOISE, 0) * lasted_s
         ledger.wear = kept * ledger.wear + WEAR_WEIGHT * max(ledger.flaw - attainable, 0) * lasted_s
+
+    def note_outline(self, region: Region, miss: float, elapsed_s: float) -> None:
+        """The error just outside the person's outline, where their views may lack a part."""
+        self._ledgers[region].novelty += OUTLINE_WEIGHT * miss * elapsed_s
 
     def opening(self, source_span_px: float) -> list[Order]:
         return [self._order(region, 1.0, source_span_px) for region in LAYERS]

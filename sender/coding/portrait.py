@@ -145,7 +145,9 @@ class Portrait:
         bare = survey.on_room
         if (clear := self.occlusion.clear) is not None:
             bare = bare & (clear[::2, ::2] > 0.5)
-        self._planner.note(Region.ROOM, float((survey.misses**2 * bare).mean()), None, elapsed_s)
+        self._planner.note(Region.ROOM, float((survey.errors * bare).mean()), None, elapsed_s)
+        for region, miss in survey.beside(sight, basis.figure, bare).items():
+            self._planner.note_outline(region, miss, elapsed_s)
         mask = cv2.resize(bare.astype(np.uint8), sight.canvas.size, interpolation=cv2.INTER_NEAREST)
         self.room_mask = np.asarray(mask, np.uint8)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from protocol.jit import kernel
 from protocol.packet import EYE_RATIO, GAZE, POINTS, POSE
-from protocol.points import POINT_NAMES, Floats
+from protocol.points import POINT, POINT_NAMES, Floats
 from protocol.staging import BODY, FIELD_COUNT, LIGHT, OUTLINE, ROOM
 from sender.tracking.face import Face
 from shared.pose import to_front_view
@@ -18,12 +18,13 @@ from shared.rig import Rig, State, body_under, carriage
 RIGID_FIELDS = np.r_[POSE, BODY]
 _NUDGE = 1e-4
 _POINT_FIELDS = np.r_[POINTS]
-_IS_INNER_LIP = np.repeat(np.char.startswith(POINT_NAMES, "lip_inner"), 2)
+_LIP_GAP = np.zeros(len(_POINT_FIELDS))  # as a sum of the points' x and y
+_LIP_GAP[[2 * POINT["lip_inner_upper"] + 1, 2 * POINT["lip_inner_lower"] + 1]] = -1, 1
 
-POINT_STRENGTH = 150.0  # per eye span
-INNER_LIP_STRENGTH = 600.0
+POINT_STRENGTH = 400.0  # per eye span
+LIP_GAP_STRENGTH = 3000.0
 GAZE_STRENGTH = 150.0
-EYE_RATIO_STRENGTH = 300.0
+EYE_RATIO_STRENGTH = 600.0
 ANGLE_STRENGTH = 0.01  # per degree
 PLACE_STRENGTH = 100.0  # per eye span, and per doubling of the scale
 OUTLINE_STRENGTH = 25.0  # towards the handles' places at rest
@@ -83,7 +84,10 @@ class Prior:
         to_start[ROOM.start : LIGHT.stop] = room_strengths(span_px, picture)
 
         slopes, misses = _point_slopes(face, start, rig)
-        strengths = np.where(_IS_INNER_LIP, INNER_LIP_STRENGTH, POINT_STRENGTH) / span_px**2
+        strengths = np.full(len(misses), POINT_STRENGTH / span_px**2)
+        slopes = np.vstack([slopes, _LIP_GAP @ slopes])
+        misses = np.append(misses, _LIP_GAP @ misses)
+        strengths = np.append(strengths, LIP_GAP_STRENGTH / span_px**2)
         self.curvature: Floats = np.diag(to_tracked + to_start) + slopes.T * strengths @ slopes
         self._start = start
         self._slope = to_tracked * (start - tracked) + (strengths * misses) @ slopes

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from protocol.points import Floats
 from protocol.staging import FEATURES, Region
+from shared.attention import CENTRE, attention_at
 from shared.contours import EYE_WIDTH, HANDLES
 from shared.figure import Figure
 from shared.inference import distances
@@ -25,9 +26,8 @@ Sparse: TypeAlias = tuple[Indices, Indices, Floats]  # where each row starts; co
 
 # How much an error matters in each region: callers watch eyes and mouth.
 IMPORTANCE = {
-    Region.ROOM: 0.06,
-    Region.BODY: 0.1,
-    Region.HAIR: 0.2,
+    Region.BODY: 0.6,
+    Region.HAIR: 0.6,
     Region.FACE: 1.0,
     Region.EYE_R: 1.5,
     Region.EYE_L: 1.5,
@@ -40,6 +40,7 @@ _PATCH_SIDE = 0.36  # eye spans
 @dataclass(frozen=True, eq=False)
 class Sites:
     weights: Floats  # (vertices,), on a face at rest
+    attention: Floats  # (vertices,)
     on_face: NDArray[np.bool_]
     members: dict[Region, Indices]  # the sites that each of the person's regions colours
     follows: Sparse  # (vertices, handles): how the *content* at each site follows each handle
@@ -62,10 +63,13 @@ def sites() -> Sites:
     areas = np.abs((b - a)[:, 0] * (c - a)[:, 1] - (b - a)[:, 1] * (c - a)[:, 0]) / 2
     weights = np.bincount(mesh.triangles.ravel(), np.repeat(areas / 3, 3))
     weights *= sum(IMPORTANCE[region] * mask for region, mask in skin.masks.items())
+    attention = attention_at(np.hypot(*(mesh.flat - CENTRE[:2]).T)).astype(np.float32)
+    weights *= attention**2
     for region in FEATURES:
         weights[mesh.openings[region]] *= _OPENING_IMPORTANCE[region]
     return Sites(
         weights=weights.astype(np.float32),
+        attention=attention,
         on_face=skin.reach[Region.FACE] > 0.3,
         members={r: np.flatnonzero(mask > 0.15).astype(np.int32) for r, mask in skin.masks.items()},
         follows=_sparse(_content_follows()),

@@ -7,17 +7,25 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from protocol.packet import pose_of
 from protocol.points import Floats
+from protocol.staging import Region
 from sender.coding.sight import Sight
+from shared.attention import attention
+from shared.figure import Figure
 from shared.moment import Moment
 from shared.raster import MATTE_CLEAR
+from shared.skinning import skinning
 
 _NEIGHBOURHOOD = np.ones((3, 3), np.uint8)
+_BESIDE = 0.6  # eye spans
+_FEWEST_SITES = 30  # a region with fewer in the picture matters less
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
     misses: Floats  # levels by which each pixel lies outside the range that the model has nearby
+    errors: Floats  # their squares, weighted by attention
     on_room: NDArray[np.bool_]  # where the model shows no person
 
     @classmethod
@@ -28,4 +36,21 @@ class Survey:
         below = cv2.subtract(cv2.erode(colours, _NEIGHBOURHOOD), frame)
         red, green, blue = cv2.split(cv2.max(above, below))
         misses = cv2.max(cv2.max(red, green), blue).astype(np.float32)
-        return cls(misses, model[..., 3] < MATTE_CLEAR / 2)
+        errors = (misses * attention(sight.glimpse_canvas, moment.state)) ** 2
+        return cls(misses, errors, model[..., 3] < MATTE_CLEAR / 2)
+
+    def beside(self, sight: Sight, figure: Figure, bare: NDArray[np.bool_]) -> dict[Region, float]:
+        """The mean squared miss on the `bare` room close to the person, for hair and for body."""
+        reach_px = _BESIDE * pose_of(figure.state).scale * sight.glimpse_canvas.zoom
+        apart_px = cv2.distanceTransform(self.on_room.astype(np.uint8), cv2.DIST_L1, 3)
+        column, row = np.rint(sight.glimpse_canvas.locate(figure.vertices)).astype(int).T
+        height, width = bare.shape
+        inside = (column >= 0) & (column < width) & (row >= 0) & (row < height)
+        at = (row[inside], column[inside])
+        near = apart_px[at] < reach_px
+        errors = self.errors[at] * bare[at]
+        misses = {}
+        for region in (Region.BODY, Region.HAIR):
+            weights = skinning().masks[region][inside] * near
+            misses[region] = float(weights @ errors / (weights.sum() + _FEWEST_SITES))
+        return misses

@@ -10,7 +10,7 @@ from sender.coding.quantising import BIT_PRICE
 from shared.residual import step_of
 
 USUAL_KBPS = 8
-USUAL_SPAN_PX = 112  # the detail of a face at the usual budget, to which step codes refer
+USUAL_SPAN_PX = 96  # the detail of a face at the usual budget, to which step codes refer
 USUAL_CODE = 28.0
 CODES_PER_DOUBLING = 4.0  # of the budget
 TARGET_CREDIT_S = 1.4  # kept in hand for a sudden turn or a new expression
