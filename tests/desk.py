@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 WIDTH, HEIGHT = 1400, 700
-PATIENCE_S = 120  # for a machine that is busy with other things
+PATIENCE_S = 90  # for a machine that is busy with other things
 
 
 class MissingError(Exception):
@@ -54,7 +54,8 @@ class Display:
     def do(self, *words):
         """Run xdotool, and return what it prints."""
         command = ["xdotool", *map(str, words)]
-        done = subprocess.run(command, env=os.environ | self.env, capture_output=True, text=True)
+        env = os.environ | self.env
+        done = subprocess.run(command, env=env, capture_output=True, text=True, timeout=PATIENCE_S)
         return done.stdout.strip()
 
     def focus(self, title):

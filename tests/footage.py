@@ -81,7 +81,8 @@ def vowel(from_s, to_s, length_s):
     time_s = np.arange(round(length_s * SAMPLE_RATE_HZ)) / SAMPLE_RATE_HZ
     harmonics_hz = 130.0 * np.arange(1, 25)[:, None]
     weights = sum(1 / (1 + ((harmonics_hz - formant) / 130) ** 2) for formant in (700, 1200, 2600))
-    wave = (weights * np.sin(2 * np.pi * harmonics_hz * time_s + harmonics_hz**2)).sum(0)
+    wave = ((weights + 130 / harmonics_hz) * np.sin(2 * np.pi * harmonics_hz * time_s)).sum(0)
+    wave += np.random.default_rng(0).normal(0, 0.2, len(wave))  # breath; without it Opus overshoots
     return (wave / np.abs(wave).max() * 12000 * (from_s <= time_s) * (time_s < to_s)).astype("h")
 
 

@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+SIZE_PX = (860, 600)
+SIDE_BY_SIDE_SIZE_PX = (1280, 480)
+SMALLEST_SIZE_PX = (360, 300)
 MARGIN_PX = 10
 INSET_SHARE = 0.25  # of the stage's width and height: enough to check one's framing
 

@@ -9,7 +9,7 @@ from pyglet.image import Texture
 from pyglet.sprite import Sprite
 from pyglet.window import key
 
-from receiver.window.layout import Box
+from receiver.window.layout import SIDE_BY_SIDE_SIZE_PX, SIZE_PX, SMALLEST_SIZE_PX, Box
 from receiver.window.overlay import Overlay, key_symbols
 from receiver.window.screen import Button, Screen, Switch
 from shared.frame import Picture
@@ -18,9 +18,6 @@ if TYPE_CHECKING:
     from shared.moment import Moment
 
 POLL_S = 1 / 120  # adds 4 ms of delay on average; nothing is drawn unless it has changed
-SIZE_PX = (860, 600)
-SIDE_BY_SIDE_SIZE_PX = (1280, 480)
-SMALLEST_SIZE_PX = (360, 300)
 ORBIT_DEG_PER_PX = 0.25  # a drag across half the window turns the head side-on
 ORBIT_LIMIT_DEG = 90  # the camera never saw the back of the head
 
@@ -99,7 +96,7 @@ class Viewer:
             Button("escape", screen.close_label, screen.closed.set),
         )
         self._yaw = self._pitch = 0.0
-        self._is_seeking = False
+        self._is_seeking = self._is_key_down = self._wants_full_screen = False
         self._is_exposed = True
         self._window.push_handlers(self)
 
@@ -123,6 +120,7 @@ class Viewer:
         self._is_exposed = True
 
     def on_key_press(self, symbol: int, _modifiers: int) -> bool:
+        self._is_key_down = True
         if symbol == key.ESCAPE and self._window.fullscreen:  # which must not end a call
             self._toggle_full_screen()
             return True
@@ -132,7 +130,11 @@ class Viewer:
                 break
         return True
 
+    def on_key_release(self, _symbol: int, _modifiers: int) -> None:
+        self._is_key_down = False
+
     def on_mouse_press(self, x: int, y: int, _button: int, _modifiers: int) -> None:
+        self._is_key_down = False
         self._is_seeking = bool(self._overlay.seek_bar and self._overlay.seek_bar.holds(x, y))
         if self._is_seeking:
             self._seek(x)
@@ -157,7 +159,7 @@ class Viewer:
         self._wireframe.on = False
 
     def _toggle_full_screen(self) -> None:
-        self._window.set_fullscreen(not self._window.fullscreen)
+        self._wants_full_screen = not self._window.fullscreen
 
     def _seek(self, x: int) -> None:
         bar, on_seek = self._overlay.seek_bar, self._screen.on_seek
@@ -168,6 +170,9 @@ class Viewer:
         if self._screen.closed.is_set():
             pyglet.app.exit()
             return
+        # On X11 the change makes a new window, and a key that is down would be taken for stuck.
+        if self._wants_full_screen != self._window.fullscreen and not self._is_key_down:
+            self._window.set_fullscreen(self._wants_full_screen)
         self._window.switch_to()
         is_3d = self._mesh.on or self._wireframe.on
         orbit = (self._yaw, self._pitch, self._wireframe.on) if is_3d else None

@@ -25,7 +25,10 @@ class Source(AbstractContextManager["Source"], Protocol):
     """Upright frames in the order of their times, the first at time 0."""
 
     live: bool  # whether frames arrive at their own pace and are lost if nobody takes them
-    start_s: float  # time 0 on the file's clock or, after a live source's first frame, on ours
+
+    @property
+    def start_s(self) -> float:
+        """Time 0 on the file's clock or, after a live source's first frame, on ours."""
 
     def __iter__(self) -> Iterator[Frame]:
         """Decode, or wait for, one frame after another."""

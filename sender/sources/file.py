@@ -1,5 +1,6 @@
 """Frames from a video or a still picture, as people save them."""
 
+import contextlib
 import itertools
 import logging
 from collections.abc import Iterable, Iterator
@@ -23,7 +24,8 @@ logger = logging.getLogger(__name__)
 USUAL_INTERVAL_S = 1 / 30  # between frames that say nothing of their time
 SHORTEST_INTERVAL_S = 0.001  # times are kept to the millisecond
 CUT_OFF_SLACK_S = 0.5  # a whole file may end this much before its header says
-FPS_SLACK = 1.01  # "240 fps" phone footage averages a little more
+FEWEST_FOR_RATE = 10  # frames; a recorder may start with a shorter burst
+FPS_SLACK = 1.02  # "240 fps" phone footage averages a little more
 
 
 class FileSource:
@@ -121,14 +123,26 @@ def _video_stream(container: InputContainer, path: Path) -> VideoStream:
         raise SourceError(f"{path} is in a format that cannot be decoded; convert it to H.264")
     if stream.width:
         check_size(stream.width, stream.height, str(path))
-    # Without a frame count, a container's "rate" may be no more than the tick of its clock.
-    if stream.frames > 1 and (stream.average_rate or 0) > MAX_FPS * FPS_SLACK:
-        raise SourceError(
-            f"{path} has {float(stream.average_rate or 0):.0f} frames a second, over the limit of "
-            f"{MAX_FPS}; lower its frame rate"
-        )
+    if (stream.average_rate or stream.guessed_rate or 0) > MAX_FPS and path.is_file():
+        _check_rate(path, stream.index)
     stream.thread_count = 1  # more would cost CPU time and memory, and the encoder is no faster
     return stream
+
+
+def _check_rate(path: Path, index: int) -> None:
+    """Count frames, since the rate in a header may be no more than the tick of its clock."""
+    fps = 0.0
+    with open_container(path) as container, contextlib.suppress(av.FFmpegError):
+        stream = container.streams[index]
+        packets = itertools.islice(container.demux(stream), MAX_FPS)
+        ticks = sorted({packet.pts for packet in packets if packet.pts is not None})
+        if len(ticks) >= FEWEST_FOR_RATE and stream.time_base:
+            fps = (len(ticks) - 1) / float((ticks[-1] - ticks[0]) * stream.time_base)
+    if fps > MAX_FPS * FPS_SLACK:
+        raise SourceError(
+            f"{path} has {fps:.0f} frames a second, over the limit of {MAX_FPS}; "
+            "lower its frame rate"
+        )
 
 
 def _deinterlaced(frames: Iterator[VideoFrame]) -> Iterator[VideoFrame]:

@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 
+import av.filter
 import numpy as np
 from av import VideoFrame
 from av.video.reformatter import ColorPrimaries, ColorTrc, VideoReformatter
@@ -37,6 +38,7 @@ class Uprighter:
         is_square = not pixel_aspect or abs(pixel_aspect - 1) <= NEARLY_SQUARE
         self._stretch = 1.0 if is_square else float(pixel_aspect or 1)
         self._reformatter = VideoReformatter()
+        self._matrices: dict[int, list[int]] = {}  # by the angle, which is quicker to ask for
 
     def width_of(self, frame: VideoFrame) -> int:
         """The frame's width in square pixels, before it is turned."""
@@ -53,15 +55,32 @@ class Uprighter:
             dst_color_primaries=ColorPrimaries.BT709 if is_hdr else None,
             threads=1,
         )
-        return np.ascontiguousarray(_turned(np.asarray(rgb.to_ndarray(), np.uint8), frame))
+        if frame.rotation not in self._matrices:
+            self._matrices[frame.rotation] = _display_matrix(frame)
+        picture = np.asarray(rgb.to_ndarray(), np.uint8)
+        return np.ascontiguousarray(_turned(picture, *self._matrices[frame.rotation]))
 
 
-def _turned(picture: Picture, frame: VideoFrame) -> Picture:
-    """FFmpeg's display matrix sends (x, y) to (ax + cy, bx + dy); mirror images included."""
-    matrix = frame.side_data.get("DISPLAYMATRIX")
+def _display_matrix(frame: VideoFrame) -> list[int]:
+    """Its a, b, c and d. Unlike `frame.rotation`, they tell of mirror images."""
+    graph = av.filter.Graph()
+    graph.link_nodes(
+        graph.add_buffer(
+            width=frame.width, height=frame.height, format=frame.format, time_base=Fraction(1)
+        ),
+        # PyAV 18 frees a colour profile's name twice, and crashes, once `side_data` has seen it.
+        graph.add("sidedata", "mode=delete:type=ICC_PROFILE"),
+        graph.add("buffersink"),
+    ).configure()
+    graph.vpush(frame)
+    matrix = graph.vpull().side_data.get("DISPLAYMATRIX")
     if matrix is None:
-        return picture
-    a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32)[:5].tolist()
+        return [1, 0, 0, 1]
+    return [int(entry) for entry in np.frombuffer(bytes(matrix), np.int32)[[0, 1, 3, 4]]]
+
+
+def _turned(picture: Picture, a: int, b: int, c: int, d: int) -> Picture:
+    """Send (x, y) to (ax + cy, bx + dy), to the nearest quarter turn."""
     if abs(b) > abs(a):
         picture, a, d = picture.swapaxes(0, 1), c, b
     return picture[:: -1 if d < 0 else 1, :: -1 if a < 0 else 1]
