@@ -9,7 +9,7 @@ from protocol.signals import Bye
 from protocol.timeline import Timeline
 from protocol.voice import CODECS
 from receiver.feedback import LipWatch
-from sender.encoder import Encoder
+from sender.choice import PictureEncoder
 from sender.sources import SoundSource
 from sender.voice.encoder import BEST_KBPS, VoiceEncoder
 from shared.frame import Frame
@@ -22,7 +22,7 @@ class Loopback:
 
     def __init__(
         self,
-        encoder: Encoder,
+        encoder: PictureEncoder,
         record: Callable[[float, bytes, bool], object],
         sounds: SoundSource | None = None,
         feedback: bool = True,

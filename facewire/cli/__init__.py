@@ -3,17 +3,18 @@
 import logging
 import os
 import sys
+import textwrap
 from collections.abc import Sequence
 from typing import NoReturn
-
-from cyclopts import App, CycloptsError
 
 from facewire.cli.interrupts import treat_kin_as_ctrl_c
 from facewire.cli.terminal import NoteHandler, note
 from protocol.errors import FacewireError
 
+SUMMARY = "Face-to-face calls on links too thin for video."
 # In the order of --help. A module is imported only when its command is asked for.
 COMMANDS = {
+    "demo": "Send a face across a loopback socket, and show the source beside the result.",
     "call": "See and hear someone, over a link on which other calls fail.",
     "relay": "Join callers who cannot reach each other.",
     "send": "Send a camera, video or picture to `facewire receive`.",
@@ -24,6 +25,7 @@ COMMANDS = {
     "bench": "Measure facewire over a real socket, against AV1, VP9 and H.264 at equal bytes.",
     "dissector": "Print where the Wireshark dissector is, or install it.",
     "track": "Follow a face and write a line of JSON for each frame.",
+    "doctor": "Check the models, camera, sound and display, and give the fix for each.",
 }
 
 EXIT_FAILURE = 1
@@ -45,6 +47,7 @@ def main() -> NoReturn:
     for variable in THREAD_POOL_SIZES:
         os.environ.setdefault(variable, "1")
     os.environ.setdefault("OPENCV_LOG_LEVEL", "OFF")
+    os.environ.setdefault("OPENCV_VIDEOIO_MSMF_ENABLE_HW_TRANSFORMS", "0")  # slow to open a camera
     os.environ.setdefault("SVT_LOG", "1")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name that the console cannot show is no failure
@@ -58,13 +61,8 @@ def run(arguments: Sequence[str]) -> int:
     notes = NoteHandler()
     logging.getLogger().addHandler(notes)
     try:
-        make_app()(arguments, exit_on_error=False, print_error=False)
+        code = _dispatch(arguments)
         sys.stdout.flush()
-    except CycloptsError as error:
-        command = [word for word in arguments[:1] if word in COMMANDS]
-        cause = " ".join(str(error).split()).rstrip(".")
-        note(f"facewire: {cause}; see `{' '.join(['facewire', *command, '--help'])}`")
-        return EXIT_USAGE
     except KeyboardInterrupt:
         return EXIT_INTERRUPTED
     except BrokenPipeError:  # the reader, such as `head`, has had enough
@@ -77,21 +75,62 @@ def run(arguments: Sequence[str]) -> int:
         return EXIT_FAILURE
     finally:
         logging.getLogger().removeHandler(notes)
+    return code
+
+
+def version() -> str:
+    from importlib import metadata
+
+    return metadata.version("facewire")
+
+
+def _dispatch(arguments: Sequence[str]) -> int:
+    """The overview is made here, because loading the parser takes longer than all the rest."""
+    match list(arguments):
+        case [] | ["--help" | "-h" | "help"]:
+            print(_overview())
+        case ["--version"]:
+            print(version())
+        case ["--help" | "-h" | "help", name, *_]:
+            return _dispatch([name, "--help"])
+        case [name, *rest] if name in COMMANDS:
+            return _run_command(name, rest)
+        case [name, *_]:
+            from difflib import get_close_matches
+
+            guess = "".join(f"try `{near}`, or " for near in get_close_matches(name, COMMANDS, 1))
+            note(f"facewire: {name} is not a command; {guess}see `facewire --help`")
+            return EXIT_USAGE
     return 0
 
 
-def make_app() -> App:
-    """The parser, with every command registered."""
+def _overview() -> str:
+    lines = ["Usage: facewire COMMAND [OPTIONS]", "", SUMMARY, "", "Commands:"]
+    for name, summary in COMMANDS.items():
+        lead = f"  {name:11}"
+        lines += textwrap.wrap(summary, 80, initial_indent=lead, subsequent_indent=" " * len(lead))
+    lines += ["", "`facewire COMMAND --help` explains one; `facewire --version` gives the version."]
+    return "\n".join([*lines, "", "Example: facewire demo"])
+
+
+def _run_command(name: str, arguments: Sequence[str]) -> int:
+    from cyclopts import App, CycloptsError
+
     app = App(
         name="facewire",
-        help="Face-to-face calls on links too thin for video.\n\nExample: facewire demo",
         help_format="plaintext",
+        version_flags=(),
         result_action="return_value",
         suppress_keyboard_interrupt=False,
     )
-    for place, (name, summary) in enumerate(COMMANDS.items()):
-        app.command(f"facewire.cli.{name}:{name}", name=name, help=summary, sort_key=place)
-    return app
+    app.command(f"facewire.cli.{name}:{name}", name=name)
+    try:
+        app([name, *arguments], exit_on_error=False, print_error=False)
+    except CycloptsError as error:
+        cause = " ".join(str(error).split()).rstrip(".")
+        note(f"facewire: {cause}; see `facewire {name} --help`")
+        return EXIT_USAGE
+    return 0
 
 
 def _explain(error: BaseException) -> str:

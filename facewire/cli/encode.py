@@ -7,7 +7,15 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from facewire.cli.interrupts import uninterrupted
-from facewire.cli.options import Kbps, Models, SourceSpec, TrackerName, check_distinct, use_models
+from facewire.cli.options import (
+    AvatarFile,
+    Kbps,
+    Models,
+    SourceSpec,
+    TrackerName,
+    check_distinct,
+    use_models,
+)
 from facewire.cli.terminal import note, progress, result
 from protocol.errors import OutputError
 
@@ -27,6 +35,7 @@ def encode(
     sound: Annotated[
         bool, Parameter(help="Include the file's sound track, or the microphone.")
     ] = True,
+    avatar: AvatarFile = None,
     models: Models = None,
 ) -> None:
     """Encode a video, picture or camera into a capture.
@@ -37,18 +46,17 @@ def encode(
     """
     from facewire.loopback import Loopback
     from protocol.capture import CaptureWriter
-    from sender.budget import Budget
-    from sender.encoder import Encoder
+    from sender.choice import make_encoder
     from sender.sources import open_sound, open_source
-    from sender.tracking.choice import make_tracker
+    from shared.avatar.file import load_avatar
 
-    check_distinct(source, capture)
+    check_distinct(source, avatar, capture)
     _check_not_media(capture)
     use_models(models)
     with ExitStack() as stack:
         writer = stack.enter_context(CaptureWriter(capture))
         frames = stack.enter_context(open_source(source))
-        encoder = Encoder(Budget(kbps), make_tracker(tracker))
+        encoder = make_encoder(kbps, tracker, load_avatar(avatar) if avatar else None)
         if frames.live:
             from facewire.warmup import warm_up
 

@@ -1,0 +1,28 @@
+"""The encoders, by what is to be sent: the person's own picture, or an avatar in its place."""
+
+from typing import Protocol
+
+from sender.avatar.encoder import AvatarEncoder
+from sender.budget import Budget
+from sender.encoder import Encoder
+from sender.tracking.choice import TrackerName, make_tracker
+from shared.avatar.model import Avatar
+from shared.frame import Frame
+from shared.moment import Moment
+
+
+class PictureEncoder(Protocol):
+    budget: Budget
+
+    def encode(self, frame: Frame, refine: bool = True) -> list[bytes]: ...
+    def flush(self) -> list[bytes]: ...
+    def receive(self, message: bytes) -> list[bytes]: ...
+    def moment(self) -> Moment | None: ...
+
+
+def make_encoder(
+    kbps: float | None, tracker: TrackerName, avatar: Avatar | None = None
+) -> PictureEncoder:
+    """A new encoder for one stream."""
+    budget, follower = Budget(kbps), make_tracker(tracker)
+    return AvatarEncoder(avatar, budget, follower) if avatar else Encoder(budget, follower)
