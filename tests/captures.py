@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 import time
 
 import pytest
@@ -46,10 +47,14 @@ def tool(name, *arguments):
     return subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
 
 
+def can_sniff():
+    return sys.platform == "linux" and os.geteuid() == 0 and bool(shutil.which("tcpdump"))
+
+
 @contextlib.contextmanager
 def tcpdump(path, ports, *options):
     """Capture these TCP ports of the loopback interface while the block runs."""
-    if not shutil.which("tcpdump") or os.geteuid() != 0:
+    if not can_sniff():
         pytest.skip("needs tcpdump, and root to run it")
     command = ["tcpdump", "-i", "lo", *options, "-U", "--immediate-mode", "-B", "32768", "-w", "-"]
     wanted = " or ".join(f"tcp port {port}" for port in ports)

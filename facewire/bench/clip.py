@@ -11,7 +11,7 @@ import numpy as np
 from sender.sources.file import FileSource
 from shared.frame import Frame, Picture
 
-TIME_SLACK_S = 0.008  # containers and packets round times to a millisecond or so
+TIME_SLACK_S = 0.002  # containers and packets round times to a millisecond
 
 
 @dataclass(frozen=True)

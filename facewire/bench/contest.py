@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from facewire.bench.clip import Clip, on_screen
 from facewire.bench.crossing import cross
 from facewire.bench.link import Line, Shape
@@ -21,6 +23,7 @@ from facewire.bench.results import (
     Speed,
     Traffic,
     budget_name,
+    delays_s,
     kbps_by_second,
     kbps_for,
 )
@@ -53,8 +56,9 @@ class Plan:
 class _Coded:
     video: Iterable[Frame]  # decoded anew for each reading
     size: tuple[int, int]
-    frame_count: int
     messages: list[tuple[float, int]]  # time and bytes
+    lags_s: dict[float, float]  # by frame time: from being taken until it had left the link
+    encode_s: float  # CPU time in all
 
 
 class Contest:
@@ -88,32 +92,27 @@ class Contest:
 
     def _ours(self, rate: Rate, capture: Path) -> Run:
         self._announce(f"facewire, {budget_name(rate)}")
-        plan, count = self._plan, len(self.judge.times_s)
-        kbps = None if rate == "plain" else rate
+        plan, kbps = self._plan, None if rate == "plain" else rate
         with CaptureWriter(capture) as writer:
             crossing = asyncio.run(cross(self.clip, kbps, plan.tracker, plan.shape, writer))
-        video = _Replay(capture)
-        encode_s = max(crossing.cpu_s - _cpu_s(Reel(capture)), 0) / count
-        decode_s = self._decode_s(video)
-        speed = Speed.of(encode_s, decode_s, [late_s + decode_s for late_s in crossing.delays_s])
-        coded = _Coded(video, self.judge.size, len(crossing.delays_s), crossing.sizes)
-        run = self._run(OURS, rate, coded, speed)
+        encode_s = max(crossing.cpu_s - _cpu_s(Reel(capture)), 0)
+        coded = _Coded(_Replay(capture), self.judge.size, crossing.sizes, crossing.lags_s, encode_s)
+        run = self._run(OURS, rate, coded)
         run.traffic = {"forward": Traffic.of(crossing.forward), "back": Traffic.of(crossing.back)}
         return run
 
     def _theirs(self, peer: Peer, kbps: float, budget: Rate | None) -> Run:
         stream, line = self._tuner.best(peer, kbps), Line(self._plan.shape)
-        decode_s = self._decode_s(stream)
-        delays_s = [
-            line.arrival_s(frame.time_s + frame.encode_s, len(frame.data))
-            - frame.time_s
-            + decode_s * stream.setting.stride
-            for frame in stream.coded
-        ]
-        encode_s = sum(frame.encode_s for frame in stream.coded) / len(self.judge.times_s)
         sizes = [(frame.time_s, len(frame.data)) for frame in stream.coded]
-        coded = _Coded(stream, stream.setting.size, len(sizes), sizes)
-        return self._run(peer.name, budget, coded, Speed.of(encode_s, decode_s, delays_s))
+        lags_s = {
+            frame.time_s: line.arrival_s(frame.time_s + frame.encode_s, len(frame.data))
+            - frame.time_s
+            for frame in stream.coded
+        }
+        encode_s = sum(frame.encode_s for frame in stream.coded)
+        return self._run(
+            peer.name, budget, _Coded(stream, stream.setting.size, sizes, lags_s, encode_s)
+        )
 
     def _extension(self, peer: Peer, curve: list[Run], distances: list[float]) -> list[Run]:
         """Runs at higher and lower rates, until the curve spans these distances."""
@@ -129,7 +128,7 @@ class Contest:
                 added.append(end := further)
         return added
 
-    def _run(self, codec: str, budget: Rate | None, coded: _Coded, speed: Speed) -> Run:
+    def _run(self, codec: str, budget: Rate | None, coded: _Coded) -> Run:
         if budget:
             self.videos[codec, budget] = coded.video
         length_s, byte_count = self.judge.duration_s, sum(size for _, size in coded.messages)
@@ -137,17 +136,21 @@ class Contest:
             codec=codec,
             budget=budget,
             size=coded.size,
-            fps=coded.frame_count / length_s,
+            fps=len(coded.lags_s) / length_s,
             bytes=byte_count,
             kbps=byte_count / 125 / length_s,
             kbps_by_second=kbps_by_second(coded.messages, length_s),
             quality=self.judge.quality(coded.video),
-            speed=speed,
+            speed=self._speed(coded),
         )
 
-    def _decode_s(self, video: Iterable[Frame]) -> float:
+    def _speed(self, coded: _Coded) -> Speed:
         times_s = self.judge.times_s
-        return _cpu_s(on_screen(video, times_s, self.judge.size)) / len(times_s)
+        decode_s = _cpu_s(on_screen(coded.video, times_s, self.judge.size))
+        waits_s = np.add(delays_s(times_s, coded.lags_s), decode_s / len(coded.lags_s))
+        median_ms, late_ms = np.percentile(1000 * waits_s, (50, 95)).tolist()
+        per_frame = 1000 / len(times_s)
+        return Speed(coded.encode_s * per_frame, decode_s * per_frame, median_ms, late_ms)
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ class Crossing:
     forward: Count
     back: Count
     sizes: list[tuple[float, int]]  # of each message, after the time of the stream's latest frame
-    delays_s: list[float]  # of each frame, from being taken until its last byte left the link
+    lags_s: dict[float, float]  # by frame time: from being taken until it had left the link
     cpu_s: float  # of both ends and the link; reading the clip and drawing are not in it
 
 
@@ -75,13 +75,13 @@ async def cross(
     sending = Sending(
         stage, kbps=kbps, tracker=tracker, pace=Pace.LIVE if shape.kbps else Pace.FAST
     )
-    sizes, delays_s, stream_s = [], [], 0.0
+    sizes, lags_s, stream_s = [], {}, 0.0
 
     def tap(now_s: float, message: bytes, forward: bool) -> None:
         nonlocal stream_s
         capture.write(now_s, message, outgoing=forward)
         for stream_s, _ in timeline.packets(message) if forward else []:
-            delays_s.append(now_s - stage.taken_s[round(stream_s * 1000)])
+            lags_s[stream_s] = now_s - stage.taken_s[round(stream_s * 1000)]
         sizes.append((stream_s, len(message)))
 
     link, began_s = Link(shape, tap), time.process_time()
@@ -91,4 +91,4 @@ async def cross(
             End(Guest(url_of(HOST, port)), sending=sending).run(),
         )
     cpu_s = time.process_time() - began_s - stage.reading_s
-    return Crossing(link.forward, link.back, sizes, delays_s, cpu_s)
+    return Crossing(link.forward, link.back, sizes, lags_s, cpu_s)

@@ -1,14 +1,16 @@
 """What the bench finds. `--json` is these classes, field for field."""
 
+import bisect
 import dataclasses
 import json
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from facewire.bench.clip import TIME_SLACK_S
 from facewire.bench.link import Count
 from facewire.bench.quality import Quality
 
@@ -24,13 +26,8 @@ class Speed:
 
     encode_ms: float
     decode_ms: float  # to an RGB picture of the source's size
-    delay_ms: float  # median, from a frame being taken until it could be shown
+    delay_ms: float  # median, from a frame being taken until it or a later one can be shown
     delay_95_ms: float
-
-    @classmethod
-    def of(cls, encode_s: float, decode_s: float, delays_s: Sequence[float]) -> "Speed":
-        median_s, late_s = np.percentile(delays_s, (50, 95)).tolist()
-        return cls(*(1000 * time_s for time_s in (encode_s, decode_s, median_s, late_s)))
 
 
 @dataclass(frozen=True)
@@ -113,6 +110,15 @@ def kbps_by_second(sizes: Iterable[tuple[float, int]], length_s: float) -> list[
     for time_s, size in sizes:
         totals[min(int(time_s), len(totals) - 1)] += size
     return list(map(float, totals / 125 / spans_s))
+
+
+def delays_s(times_s: Iterable[float], lags_s: Mapping[float, float]) -> list[float]:
+    """For each of the source's frames. One that was skipped waits for the next that was coded."""
+    coded_s = sorted(lags_s)
+    places = ((time_s, bisect.bisect_left(coded_s, time_s - TIME_SLACK_S)) for time_s in times_s)
+    return [
+        coded_s[at] + lags_s[coded_s[at]] - time_s for time_s, at in places if at < len(coded_s)
+    ]
 
 
 def kbps_for(distance: float, curve: Iterable[tuple[float, float]]) -> float | None:

@@ -1,14 +1,17 @@
 import contextlib
 import threading
 import time
+from unittest import mock
 
 import pytest
 
-from receiver.replay import tape
+from receiver.replay import player, tape
 from receiver.replay.player import Player
 from receiver.replay.reel import Reel
 from receiver.window import Screen
+from shared.sound import Sound
 from tests.captures import stream, write_capture
+from tests.conformance.vectors import capture_of
 
 FPS = 10
 PATIENCE_S = 60
@@ -46,7 +49,7 @@ def playing(path, paused=True):
     thread.start()
     try:
         if paused:
-            viewer.waits_until(lambda: viewer.screen.marks == ("Paused",) and viewer.number == 0)
+            viewer.waits_until(lambda: viewer.screen.marks == ("Paused",))
         yield viewer
     finally:
         viewer.screen.closed.set()
@@ -101,3 +104,15 @@ def test_the_end_of_a_damaged_capture_says_so(tmp_path):
     with playing(path, paused=False) as viewer:
         viewer.waits_until(lambda: "damaged" in viewer.screen.banner)
         assert viewer.number == 1
+
+
+@pytest.mark.parametrize("keys", [(), ("plus",)])
+def test_sound_goes_to_the_speaker_only_at_normal_speed(monkeypatch, keys):
+    speaker = mock.Mock()
+    monkeypatch.setattr(player, "open_speaker", lambda: speaker)
+    with playing(capture_of("plain")) as viewer:
+        viewer.press(*keys, "space")
+        viewer.waits_until(lambda: viewer.screen.marks == ("End",))
+    played_s = {call.args[0].time_s for call in speaker.play.call_args_list}
+    all_s = {item.time_s for item in Reel(capture_of("plain")) if isinstance(item, Sound)}
+    assert played_s == (set() if keys else all_s)

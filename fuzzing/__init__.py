@@ -1,0 +1,1 @@
+"""Fuzzers for all that reads a stranger's bytes. docs/captures.md says how to run them."""

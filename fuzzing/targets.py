@@ -1,0 +1,167 @@
+"""What is fuzzed. A target takes any bytes, and may raise only FacewireError."""
+
+import contextlib
+import functools
+import io
+import struct
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from random import Random
+
+import numpy as np
+
+from protocol import packet as fields
+from protocol import staging as staged
+from protocol.capture import parse_capture, read_capture
+from protocol.clock import Gap
+from protocol.enrolment import Format, Person
+from protocol.errors import FacewireError
+from protocol.feedback import Correction, Request
+from protocol.handshake import Hello
+from protocol.kinds import Kind, kind_of
+from protocol.limits import MAX_MESSAGE_BYTES, MAX_SIDE_PX, MIN_SIDE_PX
+from protocol.link.parcels import Splitter, with_length
+from protocol.packet import Packet
+from protocol.packing import Packer, Shot, Unpacker
+from protocol.secrecy.keying import GuestExchange, HostExchange, Keyring
+from protocol.signals import Bye, Paired, Report, Status
+from receiver.decoder import Decoder
+from receiver.voice import VoiceDecoder
+
+CONFORMANCE = Path(__file__).parent.parent / "tests" / "conformance"
+SEED_MESSAGES = 24  # of a stream: enough for a view of each region, and quick to draw
+SIZES = ((320, 180), (181, 321), (MIN_SIDE_PX,) * 2, (MAX_SIDE_PX, MIN_SIDE_PX))
+DRAWN_FRAMES = 2  # the last of a stream
+
+_TWIST = struct.Struct(">BBh")  # frame, field, and a share of the field's range
+_PARSERS: dict[Kind | None, Callable[[bytes], object]] = {
+    Kind.PACKET: Packet.from_bytes,
+    Kind.BUNDLE: lambda message: Unpacker().unpack(message),
+    Kind.FORMAT: Format.from_bytes,
+    Kind.PERSON: Person.from_bytes,
+    Kind.CORRECTION: Correction.from_bytes,
+    Kind.GAP: Gap.from_bytes,
+    Kind.REQUEST: Request.from_bytes,
+    Kind.HELLO: Hello.from_bytes,
+    Kind.REPORT: Report.from_bytes,
+    Kind.STATUS: Status.from_bytes,
+    Kind.BYE: Bye.from_bytes,
+    Kind.KEY: lambda message: GuestExchange(Keyring("a code"), message, 0.0),
+    Kind.PAIRED: Paired.from_bytes,
+    Kind.VOICE: lambda message: VoiceDecoder().decode(message, 0.0),
+}
+
+
+@dataclass(frozen=True)
+class Target:
+    read: Callable[[bytes], object]
+    seeds: Callable[[], Iterable[bytes]]
+
+    def __call__(self, data: bytes) -> None:
+        """NumPy only warns of a number that is not finite, so its warnings are made to fail."""
+        strictness = warnings.catch_warnings(action="error", category=RuntimeWarning)
+        with strictness, contextlib.suppress(FacewireError):
+            self.read(data)
+
+
+def packet(data: bytes) -> None:
+    parsed = Packet.from_bytes(data)
+    assert parsed.to_bytes() == data
+    assert np.isfinite(parsed.values).all()
+
+
+def message(data: bytes) -> None:
+    if parse := _PARSERS.get(kind_of(data)):
+        parse(data)
+
+
+def capture(data: bytes) -> None:
+    time_s = 0.0
+    for record in parse_capture(io.BufferedReader(io.BytesIO(data)), "fuzz"):
+        assert time_s <= record.time_s < np.inf
+        assert 0 < len(record.message) <= MAX_MESSAGE_BYTES
+        time_s = record.time_s
+
+
+def stream(data: bytes) -> None:
+    """Messages, each after its length, into a decoder."""
+    _play(Splitter().feed(data))
+
+
+def scene(data: bytes) -> None:
+    """A real stream, packed again with any pose and shape that the format can state.
+
+    Changed bytes seldom get through the range coder, and so seldom reach the renderer.
+    """
+    choice, body = int.from_bytes(data[:1]), data[1:]
+    twists = [*_TWIST.iter_unpack(body[: len(body) - len(body) % _TWIST.size])]
+    size, opening = SIZES[choice // 16 % len(SIZES)], _openings()[choice % len(_openings())]
+    _play([Format(*size).to_bytes(), *_twisted(opening[1:], twists)])
+
+
+def _play(messages: Iterable[bytes]) -> None:
+    decoder, moments = Decoder(), []
+    with contextlib.suppress(FacewireError):
+        for each in messages:
+            moments += decoder.decode(each)
+    for moment in map(decoder.revised, moments[-DRAWN_FRAMES:]):
+        assert moment.picture().shape == (*moment.size[::-1], 3)
+    if moments:
+        moments[-1].orbit(40, 20, wireframe=True)
+
+
+def _twisted(messages: list[bytes], twists: list[tuple[int, int, int]]) -> Iterator[bytes]:
+    """Each twist holds one field at a level, from its frame on."""
+    unpacker, packer, count = Unpacker(), Packer(), 0
+    for each in messages:
+        if each[0] not in (Kind.PACKET, Kind.BUNDLE, Kind.STAGING):
+            yield each
+            continue
+        for shot in unpacker.unpack(each):
+            shot = _twist(shot, [twist for twist in twists if twist[0] % SEED_MESSAGES <= count])
+            count += 1
+            if each[0] == Kind.PACKET:
+                yield from packer.plain(*shot)
+            else:
+                packer.add(*shot)
+        yield from packer.flush()
+
+
+def _twist(shot: Shot, twists: list[tuple[int, int, int]]) -> Shot:
+    face, staging = shot
+    levels = [*face.levels, *staging.levels]
+    for _, field, share in twists:
+        at = field % len(levels)
+        levels[at] = round(
+            np.interp(share, (-32768, 32767), (staged.LOWEST[at], staged.HIGHEST[at]))
+        )
+    own, rest = tuple(levels[: fields.FIELD_COUNT]), tuple(levels[fields.FIELD_COUNT :])
+    return replace(face, levels=own), replace(staging, levels=rest)
+
+
+def _captures() -> list[Path]:
+    return sorted(CONFORMANCE.glob("*.pcap*"))
+
+
+def _messages() -> list[bytes]:
+    """One of each kind from each capture, and a key."""
+    kinds = [{each.message[0]: each.message for each in read_capture(path)} for path in _captures()]
+    return [HostExchange(Keyring("a code")).offer, *(m for held in kinds for m in held.values())]
+
+
+@functools.cache
+def _openings() -> list[list[bytes]]:
+    """The start of each capture's picture, from its FORMAT on."""
+    streams = ([record.message for record in read_capture(path)] for path in _captures())
+    return [[each for each in sent if each[0] < Kind.REQUEST][:SEED_MESSAGES] for sent in streams]
+
+
+TARGETS = {
+    "packet": Target(packet, lambda: [each for each in _messages() if each[0] == Kind.PACKET]),
+    "message": Target(message, _messages),
+    "capture": Target(capture, lambda: [path.read_bytes()[:4096] for path in _captures()]),
+    "stream": Target(stream, lambda: [b"".join(map(with_length, each)) for each in _openings()]),
+    "scene": Target(scene, lambda: [Random(seed).randbytes(1 + 16 * seed) for seed in range(12)]),
+}
