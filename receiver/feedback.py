@@ -2,6 +2,7 @@
 
 A lip point that the model does not allow is queried, and shown at the model's place meanwhile. The
 sender has the last word: a shape that it confirms is shown as it came, and the model learns it.
+A shape that is allowed, but new for this person, is queried too; it is shown as it came.
 """
 
 import math
@@ -26,6 +27,7 @@ from receiver.lip_model import COUNT, LipModel, lip_values
 ACQUAINTANCE_S = 0.3  # of watching, before anything is doubted
 REQUESTS_PER_S = 2.0  # with their answers, 0.26 kbit/s at most
 REQUEST_BURST = 3.0
+CURIOSITY_S = 0.5  # between requests about shapes that are only unusual
 PATIENCE_S = 1.5  # for an answer; a geostationary link takes half of this
 # A repair eases in and out with this time constant. It never feeds the model or the next doubt, and
 # no region is queried twice at once, so the loop has nothing to oscillate with.
@@ -62,7 +64,8 @@ class LipWatch:
         self._frames: deque[_Shown] = deque(maxlen=KEPT_FRAMES)
         self._outbox: deque[bytes] = deque(maxlen=round(REQUEST_BURST))
         self._allowance = REQUEST_BURST
-        self._asked_s = np.full(COUNT, -math.inf)  # of each point's open request
+        self._asked_s: dict[int, float] = {}  # when each open request was made, by its point
+        self._curious_s = ACQUAINTANCE_S
         self._believed_until_s = np.full(COUNT, -math.inf)
 
     def check(self, packet: Packet) -> Packet:
@@ -93,10 +96,10 @@ class LipWatch:
         if queried is None or point not in queried.asked:
             return
         queried.asked.remove(point)
-        self._asked_s[point] = -math.inf
+        self._asked_s.pop(point, None)
         if correction.verdict is Verdict.CORRECTED:
             queried.shifts[point] = correction.shift
-        elif correction.verdict is Verdict.CONFIRMED:
+        elif correction.verdict is Verdict.CONFIRMED and queried.shifts[point]:
             self._believed_until_s[point] = self._frames[-1].time_s + BELIEF_S
             self._model.learn(lip_values(queried.packet), CONFIRMED_WEIGHT_S)
             for frame in self._frames:
@@ -117,26 +120,30 @@ class LipWatch:
         misfit: Floats = np.zeros(COUNT)
         if self._model.known_s >= ACQUAINTANCE_S:
             misfit = self._model.misfit(values) / LEVEL_SPANS
+        # Silence is taken as a yes: only the sender can know that a shape is wrong.
+        for point, asked_s in list(self._asked_s.items()):
+            if frame.time_s - asked_s > PATIENCE_S:
+                self._believed_until_s[point] = asked_s + PATIENCE_S + BELIEF_S
+                del self._asked_s[point]
+        misfit[self._believed_until_s > frame.time_s] = 0
         if misfit.any():
-            # Silence is taken as a yes: only the sender can know that a shape is wrong.
-            unanswered = np.isfinite(self._asked_s) & (frame.time_s - self._asked_s > PATIENCE_S)
-            self._believed_until_s[unanswered] = self._asked_s[unanswered] + PATIENCE_S + BELIEF_S
-            self._asked_s[unanswered] = -math.inf
-            misfit[self._believed_until_s > frame.time_s] = 0
-            self._ask(frame, misfit)
-        if not misfit.any():
-            self._model.learn(values, elapsed_s)
+            unasked = [point for point in misfit.nonzero()[0].tolist() if point not in self._asked_s]
+            if unasked and self._allowance >= 1:
+                worst = max(unasked, key=lambda point: abs(misfit[point]))
+                self._ask(frame, worst, float(misfit[worst]))
+            return misfit
+        is_due = not self._asked_s and frame.time_s >= self._curious_s
+        if is_due and self._allowance >= 2 and (odd := self._model.unease(values)):
+            self._curious_s = frame.time_s + CURIOSITY_S
+            self._ask(frame, odd[0], odd[1] / LEVEL_SPANS)
+        self._model.learn(values, elapsed_s)
         return misfit
 
-    def _ask(self, frame: _Shown, misfit: Floats) -> None:
-        unasked = np.abs(misfit) * np.isinf(self._asked_s)
-        point = int(unasked.argmax())
-        if not unasked[point] or self._allowance < 1:
-            return
+    def _ask(self, frame: _Shown, point: int, levels_too_low: float) -> None:
         self._allowance -= 1
         self._asked_s[point] = frame.time_s
         frame.asked.add(point)
-        reason = Reason.TOO_LOW if misfit[point] > 0 else Reason.TOO_HIGH
-        distance = min(round(unasked[point]), MAX_LEVELS)
+        reason = Reason.TOO_LOW if levels_too_low > 0 else Reason.TOO_HIGH
+        distance = min(round(abs(levels_too_low)), MAX_LEVELS)
         request = Request(frame.packet.time_ms, LIP_POINTS[point], reason, distance)
         self._outbox.append(request.to_bytes())

@@ -33,6 +33,8 @@ _MOVEMENTS = {
 _BASIS = np.array(list(_MOVEMENTS.values())) / 100
 LOOSENESS = 0.004  # eye spans by which a point may stray on its own
 _ANYONE = _BASIS.T @ _BASIS + LOOSENESS**2 * np.eye(_BASIS.shape[1])
+_OWN_LEEWAY = _ANYONE / 200 + 0.003**2 * np.eye(len(_ANYONE))  # around what a person has shown
+UNUSUAL = 20.0  # square deviations from that, over all twelve values
 
 MEMORY_S = 20.0
 FAR_DEVIATIONS = 4.0  # a point this far from the model is doubted ...
@@ -60,6 +62,17 @@ class LipModel:
         news = values - self._mean
         self._mean += share * news
         self._spread = (1 - share) * (self._spread + share * np.outer(news, news))
+
+    def unease(self, values: Floats) -> tuple[int, float] | None:
+        """The oddest point of a shape that this person has not shown, and how far too low it is."""
+        precision = np.linalg.inv(_OWN_LEEWAY + self._spread)
+        news = values - self._mean
+        strain = precision @ news
+        if strain @ news < UNUSUAL:
+            return None
+        stiffness = precision.diagonal()[:COUNT]
+        point = int((strain[:COUNT] ** 2 / stiffness).argmax())
+        return point, float(strain[point] / stiffness[point])
 
     def misfit(self, values: Floats) -> Floats:
         """(10,): how far below the model each lip point lies; 0 for those that it allows.

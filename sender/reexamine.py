@@ -1,31 +1,21 @@
 """The sender's half of the feedback loop (Luthon 2006, section 2, step 7).
 
 A queried region is segmented again at twice the resolution, with hue classes learnt from its own
-neighbourhood. Colours that turn out to be no part of the mouth are remembered, and kept out of the
-tracker's sight in later frames.
+neighbourhood. A highlight or speck that turns up there is remembered, and kept out of the tracker's
+sight in later frames.
 """
 
 import math
 from collections import deque
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from protocol.feedback import (
-    LEVEL_SPANS,
-    LIP_POINTS,
-    MAX_LEVELS,
-    Correction,
-    Reason,
-    Request,
-    Verdict,
-)
+from protocol.feedback import LEVEL_SPANS, LIP_POINTS, Correction, Reason, Request, Verdict
 from protocol.packet import stamp
 from protocol.points import Floats
-from sender.tracking.blemish import Specks
-from sender.tracking.crop import Crop
+from sender.tracking.blemish import Blemish, MouthPicture
 from sender.tracking.face import Face, Tracker
 from sender.tracking.lips import LIPS, SPAN_PX, examine_point, mouth_crop
+from sender.tracking.ration import Ration
 from shared.frame import Frame, Picture
 
 BUFFER_S = 2.0  # a geostationary round trip, twice over
@@ -33,9 +23,11 @@ BUFFER_FRAMES = 240
 ZOOM = 2
 ANSWERS_PER_S = 4.0  # twice what our receiver asks
 ANSWER_BURST = 6.0
-TUNING_KEPT_S = 10.0  # after a blemish was last seen
-MOST_COLOURS = 6
-SURE = 0.025  # the deviation that a snake needs to overrule the tracker
+TUNING_KEPT_S = 3.0  # after a blemish was last seen
+MOST_BLEMISHES = 4
+# With no blemish to blame, a snake overrules the tracker only by this much, and if this sure.
+OVERRULING_LEVELS = 4
+SURE_SPANS = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,26 +37,20 @@ class _Kept:
     lips: Floats  # (10, 2): as reported, in those pixels
 
 
-@dataclass(eq=False)
-class _Foreign:
-    colour: Floats
-    seen_s: float
-
-
 class Reexaminer:
     """A tracker that also answers the receiver's requests about its recent frames."""
 
     def __init__(self, tracker: Tracker) -> None:
         self._tracker = tracker
         self._buffer: deque[_Kept] = deque(maxlen=BUFFER_FRAMES)
-        self._foreign: deque[_Foreign] = deque(maxlen=MOST_COLOURS)
+        self._blemishes: list[tuple[Blemish, float]] = []  # each with when it was last seen
         self._last: Face | None = None
         self._now_s = -math.inf
-        self._allowance = ANSWER_BURST
+        self._ration = Ration(ANSWERS_PER_S, ANSWER_BURST)
 
     def track(self, frame: Frame) -> Face | None:
-        elapsed_s, self._now_s = abs(frame.time_s - self._now_s), frame.time_s
-        self._allowance = min(self._allowance + ANSWERS_PER_S * elapsed_s, ANSWER_BURST)
+        self._ration.refill(frame.time_s - self._now_s)
+        self._now_s = frame.time_s
         while self._buffer and not 0 <= frame.time_s - self._buffer[0].time_s <= BUFFER_S:
             self._buffer.popleft()
         self._last = face = self._tracker.track(self._healed(frame))
@@ -78,53 +64,42 @@ class Reexaminer:
         """The CORRECTION for a REQUEST. Every request gets exactly one."""
         request = Request.from_bytes(message)
         kept = next((k for k in reversed(self._buffer) if stamp(k.time_s) == request.time_ms), None)
-        verdict, shift = Verdict.GONE, 0
-        if kept and self._allowance < 1:
-            verdict = Verdict.BUSY
-        elif kept:
-            self._allowance -= 1
-            shift = self._reexamine(kept, request)
-            verdict = Verdict.CORRECTED if shift else Verdict.CONFIRMED
+        if kept is None:
+            return Correction(request.time_ms, request.region, Verdict.GONE).to_bytes()
+        verdict, shift = self._reexamine(kept, request) if self._ration.take() else (Verdict.BUSY, 0)
         return Correction(request.time_ms, request.region, verdict, shift).to_bytes()
 
-    def _reexamine(self, kept: _Kept, request: Request) -> int:
-        """The levels to move the point down by: 0 unless the picture sides with the model."""
+    def _reexamine(self, kept: _Kept, request: Request) -> tuple[Verdict, int]:
+        """The point moves only where the picture sides with the model, and no further than that."""
         point, level_px = request.region - LIP_POINTS.start, LEVEL_SPANS * SPAN_PX * ZOOM
         wanted = request.distance * (1 if request.reason is Reason.TOO_HIGH else -1)
-        pixels, lips = kept.pixels, kept.lips.copy()
-        specks = Specks(pixels, lips)
-        if blemishes := specks.foreign():
-            for label in blemishes:
-                self._remember(specks, label)
-            pixels = specks.healed(pixels, Crop.whole(pixels), blemishes)
-        # Starting halfway favours neither party.
-        lips[point, 1] += wanted * level_px * (1 if blemishes else 0.5)
-        height, deviation = examine_point(pixels, lips, point) or (0, 1)
-        share = (height - kept.lips[point, 1]) / level_px / wanted if wanted else 0
-        if deviation > SURE:
-            share = 1 if blemishes else 0
-        if share < 0.5 and not blemishes:
-            return 0
-        shift = round(float(np.clip(share, 0.5, 1.25)) * wanted)
-        return max(min(shift, MAX_LEVELS), -MAX_LEVELS)
-
-    def _remember(self, specks: Specks, label: int) -> None:
-        if not any(label in specks.coloured(known.colour) for known in self._foreign):
-            self._foreign.append(_Foreign(specks.colours[label], self._now_s))
+        mouth = MouthPicture(kept.pixels, kept.lips)
+        is_marred = any([mouth.find(known) for known, _ in self._blemishes])
+        mouth = MouthPicture(mouth.healed(), kept.lips)
+        for blemish in mouth.search():
+            is_marred = True
+            self._blemishes = [*self._blemishes, (blemish, self._now_s)][-MOST_BLEMISHES:]
+        if not is_marred and request.distance < OVERRULING_LEVELS:
+            return Verdict.CONFIRMED, 0
+        lips = kept.lips.copy()
+        lips[point, 1] += wanted * level_px / 2  # starting halfway favours neither party
+        height, deviation = examine_point(mouth.healed(), lips, point) or (lips[point, 1], math.inf)
+        share = min(max((height - kept.lips[point, 1]) / level_px / (wanted or 1), 0), 1)
+        if is_marred or (share > 0.75 and deviation < SURE_SPANS):
+            return Verdict.CORRECTED, round(share * wanted)
+        return Verdict.CONFIRMED, 0
 
     def _healed(self, frame: Frame) -> Frame:
-        for known in [k for k in self._foreign if abs(frame.time_s - k.seen_s) > TUNING_KEPT_S]:
-            self._foreign.remove(known)
-        if not (self._foreign and self._last):
+        """The frame without the blemishes that are known."""
+        now_s = frame.time_s
+        self._blemishes = [known for known in self._blemishes if now_s - known[1] < TUNING_KEPT_S]
+        if not (self._blemishes and self._last):
             return frame
         lips = self._last.points[LIPS]
-        crop = mouth_crop(lips, self._last.pose)
-        specks = Specks(crop.cut(frame.picture), crop.from_picture(lips))
-        blemishes: list[int] = []
-        for known in self._foreign:
-            if labels := specks.coloured(known.colour):
-                known.seen_s = frame.time_s
-                blemishes += labels
-        if not blemishes:
-            return frame
-        return replace(frame, picture=specks.healed(frame.picture, crop, blemishes))
+        crop = mouth_crop(lips, self._last.pose, ZOOM)
+        mouth = MouthPicture(crop.cut(frame.picture), crop.from_picture(lips))
+        found = [mouth.find(known) for known, _ in self._blemishes]
+        self._blemishes = [
+            (new, now_s) if new else old for new, old in zip(found, self._blemishes, strict=True)
+        ]
+        return replace(frame, picture=mouth.heal(frame.picture, crop)) if any(found) else frame

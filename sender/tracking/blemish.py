@@ -1,96 +1,137 @@
 """Highlights and specks on the lips, which Luthon 2006 (section 3.2) leaves to the feedback loop.
 
 Lips, teeth and the line between them run across the face, and each of their colours recurs along
-the mouth. A blemish is narrow and of a colour of its own. Healing it hides it from every method.
+the mouth. A blemish is compact and of a colour of its own. Healing it hides it from every method.
 """
+
+import math
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
 from cv2.typing import MatLike
-from numpy.typing import NDArray
 
 from protocol.jit import kernel
 from protocol.points import Floats, ImagePoints
 from sender.tracking.crop import Crop
-from sender.tracking.lips import INNER_LOWER, INNER_UPPER, SPAN_PX
+from sender.tracking.lips import INNER_LOWER, INNER_UPPER, PATCH_SIZE, SPAN_PX
 from shared.frame import Picture
 
-WIDEST_SPANS = 0.25
-NARROWEST_SPANS = 0.04
-NEAR_LIPS_SPANS = 0.12  # from the nearest lip point; the nostrils are further
-# Differences of colour are in the channel that differs most, as a share of the mean brightness.
-STANDS_OUT = 0.14
-SAME_COLOUR = 0.12
-USUAL_SHARE = 0.004  # of the mouth's pixels; a colour with more is part of the mouth
+# Sizes are in eye spans.
+NARROWEST, WIDEST = 0.035, 0.22
+LONGEST_SHAPE = 3.2  # one side over the other
+SOLID = 0.55  # the least share of its box that a blemish fills
+NEAR_LIPS = 0.07
+HALO = 0.03  # a blemish's soft edge
+WANDER = 0.1  # from where it last lay
+SUSPECTS = 3
+# Colours differ by the channel that differs most, as a share of the mean brightness.
+FOREIGN = 0.3  # from nearly all the rest of the mouth
+FOREIGN_TO_TEETH = 0.55  # the same, for a pale spot
+FOREIGN_INSIDE = 0.7  # and for one that lies where the tracker has the mouth's opening
+NEARLY_ALL = 0.995
 
 
-class Specks:
-    """The narrow things that stand out on an upright picture of a mouth."""
+@dataclass(frozen=True, eq=False)
+class Blemish:
+    colour: Floats  # (3,), levels
+    contrast: float  # levels, against its surroundings
+    lip_point: int  # the nearest
+    offset: Floats  # (2,): eye spans from that point
+
+
+class MouthPicture:
+    """The pixels of a `mouth_crop`, with the ten lip points in them."""
 
     def __init__(self, pixels: Picture, lips: Floats) -> None:
-        """`lips` are the ten lip points in the pixels of a `mouth_crop`."""
-        self._pixels = pixels
-        self._span_px = span_px = SPAN_PX * len(pixels) / 64
-        self._brightness = sum(cv2.mean(pixels)) / 3 + 1
-        across = np.ones((1, round(WIDEST_SPANS * span_px) | 1), np.uint8)
-        dimmed = cv2.morphologyEx(pixels, cv2.MORPH_OPEN, across)
-        lifted = cv2.morphologyEx(pixels, cv2.MORPH_CLOSE, across)
-        self._plain = cv2.addWeighted(
-            cv2.morphologyEx(dimmed, cv2.MORPH_CLOSE, across),
-            0.5,
-            cv2.morphologyEx(lifted, cv2.MORPH_OPEN, across),
-            0.5,
-            0,
-        )
-        contrast = _largest_channel(cv2.absdiff(pixels, self._plain))
-        side = round(NARROWEST_SPANS * span_px) | 1
-        thick = cv2.morphologyEx(
-            (contrast > STANDS_OUT * self._brightness).view(np.uint8),
-            cv2.MORPH_OPEN,
-            np.ones((side, side), np.uint8),
-        )
-        count, self._labels, _, centres = cv2.connectedComponentsWithStats(thick)
-        self.colours: dict[int, Floats] = {}  # of each speck's heart, by its label
-        for label in range(1, count):
-            if self._on_lips(centres[label], lips):
-                inside = self._labels == label
-                heart = contrast[inside] > 0.7 * contrast[inside].max()
-                self.colours[label] = pixels[inside][heart].mean(0)
+        self._pixels, self._lips = pixels, lips
+        self._span_px = SPAN_PX * len(pixels) / PATCH_SIZE[1]
+        self._smooth = cv2.blur(pixels, (self._odd(NARROWEST / 2),) * 2)
+        self._mask = np.zeros(pixels.shape[:2], np.uint8)  # of all that was found
 
-    def _on_lips(self, centre: Floats, lips: Floats) -> bool:
-        near = np.abs(lips - centre).max(1).min() < NEAR_LIPS_SPANS * self._span_px
-        half_width = max(lips[4, 0] - lips[0, 0], 1) / 2
-        arch = 1 - ((centre[0] - lips[0, 0]) / half_width - 1) ** 2
+    def _odd(self, spans: float) -> int:
+        return round(spans * self._span_px) | 1
+
+    def _grown(self, mask: MatLike, spans: float) -> MatLike:
+        return cv2.dilate(mask, cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (self._odd(2 * spans),) * 2))
+
+    def search(self) -> list[Blemish]:
+        """The blemishes among the few spots that stand out most."""
+        hull = cv2.convexHull(np.rint(self._lips).astype(np.int32))
+        mouth = self._grown(cv2.fillConvexPoly(np.zeros_like(self._mask), hull, 1), NEAR_LIPS)
+        brightness = sum(cv2.mean(self._pixels, mouth)) / 3 + 1
+        usual = cv2.medianBlur(self._pixels, self._odd(WIDEST))
+        contrast = _apart(self._smooth, usual) * mouth
+        found = []
+        for _ in range(SUSPECTS):
+            _, strongest, _, (x, y) = cv2.minMaxLoc(contrast)
+            colour = self._smooth[y, x]
+            apart = _apart(self._smooth, np.full_like(self._smooth, colour))
+            spot, centre = self._spot(apart, (x, y), strongest)
+            around = self._grown(spot, HALO)
+            contrast[around > 0] = 0
+            rest = apart[mouth > around]
+            if centre is None or not len(rest):
+                continue
+            foreignness = np.quantile(rest, 1 - NEARLY_ALL) / brightness
+            could_be_teeth = (colour > usual[y, x]).all()
+            least = max(FOREIGN, FOREIGN_TO_TEETH * could_be_teeth, FOREIGN_INSIDE * self._in_opening(centre))
+            if foreignness > least:
+                self._mask |= around
+                found.append(self._described(colour, strongest, centre))
+        return found
+
+    def find(self, known: Blemish) -> Blemish | None:
+        """A blemish of an earlier frame, if it is still near where it was."""
+        apart = _apart(self._smooth, np.full_like(self._smooth, known.colour))
+        x, y = np.rint(self._lips[known.lip_point] + known.offset * self._span_px).tolist()
+        near = cv2.circle(np.zeros_like(apart), (int(x), int(y)), self._odd(WANDER), 1, -1)
+        closest, _, (x, y), _ = cv2.minMaxLoc(apart, near)
+        if x < 0 or closest > known.contrast / 4:
+            return None
+        spot, centre = self._spot(apart, (x, y), known.contrast)
+        if centre is None:
+            return None
+        self._mask |= self._grown(spot, HALO)
+        return self._described(known.colour, known.contrast, centre)
+
+    def _spot(
+        self, apart: MatLike, seed: tuple[int, int], contrast: float
+    ) -> tuple[MatLike, Floats | None]:
+        """What is joined to `seed` and more like it than not; and its centre, if it is compact."""
+        alike = (apart <= contrast / 2).view(np.uint8)
+        area, _, _, (left, top, width, height) = cv2.floodFill(alike, None, seed, 2)
+        short, long = sorted((width / self._span_px, height / self._span_px))
+        is_compact = NARROWEST <= short and long <= min(WIDEST, LONGEST_SHAPE * short)
+        centre = np.array([left + (width - 1) / 2, top + (height - 1) / 2])
+        return alike >> 1, centre if is_compact and area > SOLID * width * height else None
+
+    def _in_opening(self, place: Floats) -> bool:
+        lips = self._lips
+        arch = 1 - ((place[0] - lips[0, 0]) / max((lips[4, 0] - lips[0, 0]) / 2, 1) - 1) ** 2
         level = (lips[0, 1] + lips[4, 1]) / 2
-        top, bottom = level + arch * (lips[[INNER_UPPER, INNER_LOWER], 1] - level)
-        return bool(near and not top < centre[1] < bottom)
+        top, bottom = level + max(arch, 0) * (lips[[INNER_UPPER, INNER_LOWER], 1] - level)
+        margin = HALO * self._span_px
+        return bool(top - margin < place[1] < bottom + margin)
 
-    def foreign(self) -> list[int]:
-        """The specks whose colour the rest of the mouth lacks."""
-        rest = self._plain[::2, ::2].reshape(-1, 3)
-        return [
-            label
-            for label, colour in self.colours.items()
-            if self._alike(rest, colour).mean() < USUAL_SHARE
-        ]
+    def _described(self, colour: Floats, contrast: float, centre: Floats) -> Blemish:
+        point = min(range(len(self._lips)), key=lambda at: math.dist(self._lips[at], centre))
+        return Blemish(colour, contrast, point, (centre - self._lips[point]) / self._span_px)
 
-    def coloured(self, colour: Floats) -> list[int]:
-        return [label for label, own in self.colours.items() if self._alike(own, colour)]
-
-    def _alike(self, colours: MatLike, colour: Floats) -> NDArray[np.bool_]:
-        return np.asarray(np.abs(colours - colour).max(-1) < SAME_COLOUR * self._brightness)
-
-    def healed(self, picture: Picture, crop: Crop, labels: list[int]) -> Picture:
-        """A copy of the picture that `crop` was cut from, with some specks painted out."""
-        side = round(0.07 * self._span_px) | 1  # takes in a speck's soft edge
-        mask = cv2.dilate(np.isin(self._labels, labels).view(np.uint8), np.ones((side, side)))
+    def healed(self) -> Picture:
+        """The pixels, with all that was found painted out."""
         filled = self._pixels.copy()
-        _bridge(filled, mask)
-        return _pasted(picture, filled, mask, crop)
+        _bridge(filled, self._mask)
+        return filled
+
+    def heal(self, picture: Picture, crop: Crop) -> Picture:
+        """The same for a copy of the picture that `crop` cut the pixels from."""
+        return _pasted(picture, self.healed(), self._mask, crop)
 
 
-def _largest_channel(pixels: MatLike) -> NDArray[np.uint8]:
-    return np.asarray(np.maximum(np.maximum(pixels[..., 0], pixels[..., 1]), pixels[..., 2]))
+def _apart(one: MatLike, other: MatLike) -> MatLike:
+    red, green, blue = cv2.split(cv2.absdiff(one, other))
+    return cv2.max(cv2.max(red, green), blue)
 
 
 @kernel
