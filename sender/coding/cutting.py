@@ -52,11 +52,11 @@ class Cut:
         self._canvas = self._prediction.canvas
         self._target = self._canvas.cut(subject.sight.picture)
         self._masks = self._region_masks()
-        mask = np.minimum(3 * self._masks.sum(2), 1) * self._visible()
+        mask = np.minimum(3 * self._masks.sum(2), 1)
         matte = self._prediction.image[..., 3]
         if subject.matte is not None:
             matte = self._from_thumbnail(subject.matte)
-        self._care = mask * self._shows(matte)
+        self._care = mask * self._clear(cv2.BORDER_CONSTANT) * self._shows(matte)
         attention, step = self._prediction.attention, step_of(step_code)
         weights = self._care * attention**2
         flow = bending(self._prediction, self._target, weights, span_px, step)
@@ -69,6 +69,7 @@ class Cut:
         change = (self._target - predicted[..., :3]) @ TO_PLANES[:3, :3].T
         planes = [*cv2.split(filled(change * attention[..., None], self._care)), np.zeros_like(mask)]
         if subject.matte is not None and region is not Region.ROOM:
+            mask *= self._clear(cv2.BORDER_REPLICATE)  # a body goes on beyond the picture's edge
             planes[3] = filled((matte - predicted[..., 3]) * attention, mask)
         self._spectra = [spectrum(plane) for plane in planes]
         self._matte_step = _step_code(MATTE_STEP * span_px)
@@ -120,11 +121,11 @@ class Cut:
         image = cv2.resize(image, (width, height)).reshape(height, width, -1)
         return np.asarray(image + (self._slot.bank is Region.BODY), np.float32)
 
-    def _visible(self) -> Floats:
+    def _clear(self, border: int) -> Floats:
         clear = self._subject.clear
         if clear is None:
             clear = np.ones(self._subject.sight.canvas.size[::-1], np.float32)
-        return self._from_thumbnail(clear, cv2.BORDER_CONSTANT)
+        return self._from_thumbnail(clear, border)
 
     def _shows(self, matte: Floats) -> Floats:
         """Where this layer's colours can be seen."""

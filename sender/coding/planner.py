@@ -22,25 +22,26 @@ class Policy:
     span_px: float  # the detail of its views at the usual budget
     coarseness: float  # step codes above the face's, at equal detail
     patience: float  # the debt, in seconds times the face's step squared, that buys a view
+    wear_weight: float  # a view of the face refines eyes and mouth too, so theirs is low
     opening_share: float = 0.0  # of the first picture
 
 
 POLICY = {
-    Region.ROOM: Policy(48, 1, 0.03, 0.15),
-    Region.BODY: Policy(48, 3, 0.08, 0.08),
-    Region.HAIR: Policy(72, 2, 0.08, 0.22),
-    Region.FACE: Policy(USUAL_SPAN_PX, 0, 0.03, 0.55),
-    Region.EYE_R: Policy(USUAL_SPAN_PX, -1, 0.025),
-    Region.EYE_L: Policy(USUAL_SPAN_PX, -1, 0.025),
-    Region.MOUTH: Policy(USUAL_SPAN_PX, 0, 0.025),
+    Region.ROOM: Policy(48, 1, 0.04, 1, 0.15),
+    Region.BODY: Policy(48, 3, 0.12, 1, 0.08),
+    Region.HAIR: Policy(72, 2, 0.12, 1, 0.22),
+    Region.FACE: Policy(USUAL_SPAN_PX, 0, 0.045, 1.5, 0.55),
+    Region.EYE_R: Policy(USUAL_SPAN_PX, -1, 0.04, 0.4),
+    Region.EYE_L: Policy(USUAL_SPAN_PX, -1, 0.04, 0.4),
+    Region.MOUTH: Policy(USUAL_SPAN_PX, 0, 0.04, 0.4),
 }
 LAYERS = (Region.ROOM, Region.BODY, Region.HAIR, Region.FACE)  # back to front
 _TWINS = {Region.EYE_R: Region.EYE_L, Region.EYE_L: Region.EYE_R}
 NOISE = 1.5  # grey levels squared that a sensor leaves in a signature
 FORGIVENESS_S = 2.0
 REFINEMENT_CODES = 4.0  # a refinement is this much finer than a repair
-WEAR_WEIGHT = 1.0
 OUTLINE_WEIGHT = 0.5
+REFINE_FROM = 0.3  # of the debt being wear
 _CODES_PER_FLAW_DOUBLING = 4.6
 SCENERY_PX = (256, 480)  # the longer side of room and body at the usual budget
 OVERSAMPLING = 1.2  # views finer than this many times the source gain nothing
@@ -70,6 +71,7 @@ class Planner:
     def __init__(self, size: tuple[int, int], throttle: Throttle) -> None:
         self._size, self._throttle = size, throttle
         self._ledgers = {region: _Ledger() for region in Region}
+        self._is_face_coarse = False  # after an opening, the face is sharpened before all else
 
     def note(self, region: Region, miss: float, flaw: float | None, elapsed_s: float) -> None:
         """A region's mean squared errors in this frame: from novelty, and from coding."""
@@ -80,16 +82,21 @@ class Planner:
         attainable = ledger.fine_flaw * 2 ** (codes / _CODES_PER_FLAW_DOUBLING)
         kept, lasted_s = math.exp(-elapsed_s / FORGIVENESS_S), min(elapsed_s, 0.2)
         ledger.novelty = kept * ledger.novelty + max(miss - NOISE, 0) * lasted_s
-        ledger.wear = kept * ledger.wear + WEAR_WEIGHT * max(ledger.flaw - attainable, 0) * lasted_s
+        excess = POLICY[region].wear_weight * max(ledger.flaw - attainable, 0)
+        ledger.wear = kept * ledger.wear + excess * lasted_s
 
     def note_outline(self, region: Region, miss: float, elapsed_s: float) -> None:
         """The error just outside the person's outline, where their views may lack a part."""
         self._ledgers[region].novelty += OUTLINE_WEIGHT * miss * elapsed_s
 
     def opening(self, source_span_px: float) -> list[Order]:
+        self._is_face_coarse = True
         return [self._order(region, 1.0, source_span_px) for region in LAYERS]
 
     def next_order(self, source_span_px: float) -> Order | None:
+        if self._is_face_coarse:
+            self._is_face_coarse = False
+            return self._order(Region.FACE, 1.0, source_span_px)
         urgency = {
             region: (ledger.novelty + ledger.wear) / POLICY[region].patience
             for region, ledger in self._ledgers.items()
@@ -128,10 +135,6 @@ class Planner:
         refines = worn > REFINE_FROM
         code = self._throttle.step_code - REFINEMENT_CODES * refines + _offset(region, span_px)
         return Order(region, detail, span_px, int(np.clip(round(code), 0, MAX_STEP_CODE)), refines)
-
-
-REFINE_FROM = 0.3
-
 
 def _offset(region: Region, span_px: float) -> float:
     """The step codes to add to the face's, for an equal price per bit."""
