@@ -26,6 +26,9 @@ COMMANDS = {
     "dissector": "Print where the Wireshark dissector is, or install it.",
     "track": "Follow a face and write a line of JSON for each frame.",
     "doctor": "Check the models, camera, sound and display, and give the fix for each.",
+    "avatar": "Make an avatar from a photo, painting, cartoon or animal.",
+    "train": "Teach an avatar's muscles your own expressions.",
+    "export": "Write a capture's performance as MPEG-4 FAP, CSV or glTF.",
 }
 
 EXIT_FAILURE = 1

@@ -13,6 +13,7 @@ import numpy as np
 from protocol.packet import EYE_RATIO, GAZE, POINTS, POSE, Packet
 from protocol.points import AVERAGE_POINTS, POINT, POINT_NAMES, Floats, HeadPoints
 from shared.contours import REST_EYE_RATIO
+from shared.skinning import ramp
 
 
 def points_named(*starts: str) -> list[int]:
@@ -27,9 +28,11 @@ INNER_UPPER, INNER_LOWER = POINT["lip_inner_upper"], POINT["lip_inner_lower"]
 STATE_SIZE = 2 * len(POINT_NAMES) + 2
 
 AVERAGE = AVERAGE_POINTS[:, :2]
-SHUT_EYE = 0.2  # of its usual opening; trackers seldom report a blink as quite 0
+SHUT_EYE = 0.15  # of its usual opening; trackers seldom report a blink as quite 0
 WIDEST_EYE = 1.4
 SHUT_SLACK = 0.006  # eye spans by which shut lips seem to part, from the tracker's noise
+WINK = (0.4, 0.8)  # differences of openness, from the least that may be meant to a sure one
+SQUINT = (0.08, 0.2)  # the same for gaze, in eye widths
 MAX_MOVE = 0.6  # eye spans
 _PROPORTION_RANGE = (0.35, 1.6)
 
@@ -87,11 +90,12 @@ class Neutral:
     points: HeadPoints = field(default_factory=AVERAGE.copy)
     eye_ratio: Floats = field(default_factory=lambda: np.full(2, REST_EYE_RATIO))
     gaze: Floats = field(default_factory=lambda: np.zeros((2, 2)))
+    is_tracked: bool = True  # false if the packets were made from expressions, and have no noise
 
     @classmethod
     def average(cls, size: tuple[int, int]) -> Self:
         """The average face in the middle of a picture: the one that plays a sent avatar."""
-        return cls(np.array([size[0] / 2, size[1] / 2, math.log2(min(size) / 4)]))
+        return cls(np.array([size[0] / 2, size[1] / 2, math.log2(min(size) / 4)]), is_tracked=False)
 
     def expression(self, values: Floats) -> Expression:
         """What a packet's values say, apart from who this speaker is and where they sit."""
@@ -104,10 +108,13 @@ class Neutral:
         moves[[INNER_UPPER, INNER_LOWER]] = middle + np.array([[0, -gap / 2], [0, gap / 2]])
         openness = (values[EYE_RATIO] / self.eye_ratio - SHUT_EYE) / (1 - SHUT_EYE)
         turn, place = np.split(values[POSE], 2)
+        gaze = values[GAZE].reshape(2, 2) - self.gaze
+        if self.is_tracked:
+            openness, gaze = _paired(openness, WINK), _paired(gaze, SQUINT)
         return Expression(
             moves=moves,
             openness=np.clip(openness, 0, WIDEST_EYE),
-            gaze=values[GAZE].reshape(2, 2) - self.gaze,
+            gaze=gaze,
             turn=turn,
             shift=(place - self.place) / (2 ** self.place[2], 2 ** self.place[2], 1),
         )
@@ -127,6 +134,13 @@ class Neutral:
                 self.eye_ratio * ratio,
             ]
         )
+
+
+def _paired(pair: Floats, noise: tuple[float, float]) -> Floats:
+    """Two eyes' values, made equal if they differ by no more than a tracker's readings do."""
+    mean = pair.mean(0)
+    together: Floats = mean + (pair - mean) * ramp(np.abs(pair[0] - pair[1]), *noise)
+    return together
 
 
 class _Mean:
@@ -154,6 +168,7 @@ class Speaker:
     FRONTAL_DEG = 20.0
     PARTED_LIPS = 0.015  # eye spans; a frame's weight falls by e for each such gap
     USUAL_DIFFERENCE = 0.035  # eye spans between two people's points, root mean square
+    WIDEST_SHUT_LIPS = 0.07  # eye spans; trackers see a gap between full lips
     LEAST_EYE_RATIO = 0.15
 
     def __init__(self) -> None:
@@ -176,7 +191,7 @@ class Speaker:
             self._learn_face(packet, elapsed_s * max(math.exp(-(off_axis**2)), 0.02))
         points = self._upper.value.copy()
         points[MOUTH] = self._mouth.value[MOUTH]
-        points[INNER_LOWER, 1] -= max(lip_gap(points) - lip_gap(AVERAGE), 0)
+        points[INNER_LOWER, 1] -= max(lip_gap(points) - self.WIDEST_SHUT_LIPS, 0)
         place = self._place.value if self._place else values[POSE][3:]
         eye_ratio = np.maximum(self._eye_ratio.value, self.LEAST_EYE_RATIO)
         return Neutral(place, points, eye_ratio, self._gaze.value)

@@ -6,6 +6,7 @@ The same bytes come from peers, so every size and number is checked before it is
 import os
 import struct
 import zlib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -41,18 +42,28 @@ _WEBP_HEADER = struct.Struct("<4s4x8s7x3sHH")  # of the simple lossy kind, the o
 
 def load_avatar(path: str | os.PathLike[str]) -> Avatar:
     """Read an avatar file, or take the built-in avatar for `builtin`. Raises AvatarError."""
-    path = Path(path)
+    data = _read(Path(path))
+    return builtin_avatar() if data is None else from_bytes(data, str(path))
+
+
+def with_examples(path: Path, examples: Sequence[Example]) -> bytes:
+    """An avatar file with a new training. Its pictures are copied, not compressed again."""
+    data = _read(path) or to_bytes(builtin_avatar())
+    from_bytes(data, str(path))
+    return _sealed(_unsealed(data) | {"examples": _rows(examples)})
+
+
+def _read(path: Path) -> bytes | None:
     if str(path) == BUILTIN and not path.is_file():
-        return builtin_avatar()
+        return None
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+            return file.read(MAX_FILE_BYTES + 1)
     except OSError as error:
         raise AvatarError(
             f"cannot read {path} ({error.strerror}); give a file made by `facewire avatar`, "
             f"or `{BUILTIN}`"
         ) from None
-    return from_bytes(data, str(path))
 
 
 def to_bytes(avatar: Avatar, quality: int = BEST_QUALITY) -> bytes:
@@ -70,10 +81,8 @@ def to_bytes(avatar: Avatar, quality: int = BEST_QUALITY) -> bytes:
         fields["depths"] = _levels(avatar.profile.depths, _FINE_STEP)
         fields["side"] = _webp(avatar.profile.picture, quality)
     if avatar.examples:
-        rows = [np.append(example.state, example.activations) for example in avatar.examples]
-        fields["examples"] = [_levels(row, _FINE_STEP) for row in rows]
-    data: bytes = SIGNATURE + bytes([VERSION]) + msgpack.packb(fields)
-    return data + zlib.crc32(data).to_bytes(4)
+        fields["examples"] = _rows(avatar.examples)
+    return _sealed(fields)
 
 
 def from_bytes(data: bytes, name: str) -> Avatar:
@@ -86,18 +95,28 @@ def from_bytes(data: bytes, name: str) -> Avatar:
             "update facewire"
         )
     try:
-        if len(data) > MAX_FILE_BYTES:
-            raise ValueError(f"it is over {MAX_FILE_BYTES} bytes")
-        if zlib.crc32(data[:-4]).to_bytes(4) != data[-4:]:
-            raise ValueError("its checksum is wrong")
-        return _parse(msgpack.unpackb(data[len(SIGNATURE) + 1 : -4]))
+        return _parse(_unsealed(data))
     except (ValueError, msgpack.UnpackException) as error:
         raise AvatarError(f"{name} is damaged ({str(error)[:80]}); make it again") from None
 
 
-def _parse(fields: object) -> Avatar:
+def _sealed(fields: dict[str, Any]) -> bytes:
+    data: bytes = SIGNATURE + bytes([VERSION]) + msgpack.packb(fields)
+    return data + zlib.crc32(data).to_bytes(4)
+
+
+def _unsealed(data: bytes) -> dict[str, Any]:
+    if len(data) > MAX_FILE_BYTES:
+        raise ValueError(f"it is over {MAX_FILE_BYTES} bytes")
+    if zlib.crc32(data[:-4]).to_bytes(4) != data[-4:]:
+        raise ValueError("its checksum is wrong")
+    fields = msgpack.unpackb(data[len(SIGNATURE) + 1 : -4])
     if not isinstance(fields, dict):
         raise ValueError("it holds no map")
+    return fields
+
+
+def _parse(fields: dict[str, Any]) -> Avatar:
     picture = _picture(fields.get("picture"), "picture")
     nodes = _numbers(fields.get("nodes"), "nodes", 2 * len(NODE_NAMES), _PIXEL_STEP, 4096)
     check_nodes(nodes.reshape(-1, 2), picture.shape[1::-1])
@@ -121,6 +140,10 @@ def _parse(fields: object) -> Avatar:
         profile=profile,
         examples=tuple(Example(row[:STATE_SIZE], row[STATE_SIZE:]) for row in rows),
     )
+
+
+def _rows(examples: Sequence[Example]) -> list[bytes]:
+    return [_levels(np.append(each.state, each.activations), _FINE_STEP) for each in examples]
 
 
 def _levels(values: Floats, step: float) -> bytes:

@@ -1,6 +1,7 @@
 """Draws an avatar: its picture on the posed wireframe, with eyeballs and teeth behind the skin."""
 
 import functools
+import math
 from collections.abc import Iterator
 
 import cv2
@@ -14,17 +15,18 @@ from shared.avatar.expression import Expression
 from shared.avatar.model import SIDE_DEPTHS, SIDE_HEIGHTS, Avatar
 from shared.avatar.nodes import EYES, head_frame
 from shared.avatar.puppet import Puppet
+from shared.avatar.wireframe import PARTED_LIPS
 from shared.frame import Picture
 from shared.mesh import OPENING_ROWS
 from shared.openings import gap, slide_eye, slide_mouth
 from shared.pose import rotation
 from shared.raster import MATTE_CLEAR, MATTE_SOLID, Texture, lay_over, paint, rasterise
+from shared.rig import turn
 from shared.skinning import ramp
 from shared.stand_ins import stand_in
 
 _MARGIN = 0.5  # eye spans of mirror image around the picture, for a head that leaves its edge
 _HALO = 0.05  # eye spans around the figure that the backdrop does not trust
-_OWN_TEETH_FROM = 0.04  # eye spans between the pictured lips
 _SKIN_LEVEL = 150  # the brightest channel of skin in the light for which teeth are painted
 _SIDE_TURN_DEG = (6, 28)  # over which the side view takes over a cheek that turns to the camera
 _MOST_ZOOM = 1.5  # drawing finer than this many times the picture adds nothing
@@ -87,8 +89,8 @@ class Likeness:
             corners = np.rint(places[self._mesh.triangles[near], :2] * 8).astype(np.int32)
             cv2.polylines(image, list(corners), True, _ORBIT_WIRE, 1, cv2.LINE_AA, 3)
         else:
-            turn = expression.turn + np.array([yaw, 0, 0])
-            self.draw(image, places, face, brightness, Expression(gaze=expression.gaze, turn=turn))
+            seen = Expression(gaze=expression.gaze, turn=expression.turn + np.array([yaw, 0, 0]))
+            self.draw(image, places, face, brightness, seen)
         return np.ascontiguousarray(image[..., :3])
 
     def draw(
@@ -122,8 +124,11 @@ class Likeness:
         front = np.column_stack([self._places, np.ones(len(face))])
         for eye, moved, pictured in zip(EYES, gaze, self.avatar.gaze, strict=True):
             grid = self._mesh.openings[eye]
-            source = slide_eye(face[grid], self._rest[grid, :2], pictured + moved, pictured)
-            front[grid, :2] = self._in_texture(source)
+            now, then = face[grid], self._rest[grid, :2]
+            x, y = then[0, -1] - then[0, 0]
+            slant = turn(math.degrees(math.atan2(y, x)))  # an animal's eyes may slant steeply
+            source = slide_eye(now @ slant, then @ slant, pictured + moved @ slant, pictured)
+            front[grid, :2] = self._in_texture(source @ slant.T)
 
         grid, teeth = self._mesh.openings[Region.MOUTH], stand_in(Region.MOUTH)
         now, then = face[grid], self._rest[grid, :2]
@@ -147,7 +152,7 @@ class Likeness:
     @staticmethod
     def _unseen_mouth(gap_now: float, gap_then: float) -> Floats:
         """(rows,): how much of the mouth's inside must be painted, as the picture lacks it."""
-        if gap_then < _OWN_TEETH_FROM:
+        if gap_then < PARTED_LIPS:
             return np.full(len(OPENING_ROWS), ramp(gap_now, 0.004, 0.025))
         from_lip = np.minimum(OPENING_ROWS, 1 - OPENING_ROWS) * gap_now
         return ramp(from_lip, 0.5 * gap_then, 0.65 * gap_then)

@@ -47,6 +47,7 @@ MUSCLE_NAMES = (*(f"{name}_{side}" for name in _PAIRED for side in "rl"), *_SING
 _SPREAD = 0.1  # eye spans over which a pull fades: the root of skin's tension over the bed's spring
 _FREE_BEYOND_FACE = 0.2  # eye spans; skin further out is held still
 _THICKNESS = 0.1  # eye spans of tissue, which bulges by as much as its area shrinks
+_GLOSS = 0.45  # the change of brightness for a slope of 1
 _LIP_LINE = 0.716
 
 
@@ -83,7 +84,7 @@ def tissue() -> Tissue:
     swelling = -(membrane.slope(skin[..., 0])[..., 0] + membrane.slope(skin[..., 1])[..., 1])
     bulge = membrane.settle((_THICKNESS * swelling * clear)[..., None])[..., 0]
     unseen = np.dstack([skin - mesh.weights[:, : len(AVERAGE_POINTS)] @ points, -bulge])
-    shade = membrane.slope(bulge)[..., 1] * clear * ramp(mesh.outside, 0.05, 0)
+    shade = _GLOSS * membrane.slope(bulge)[..., 1] * clear * ramp(mesh.outside, 0.05, 0)
     return Tissue(skin, points, (unseen * clear[:, None]).astype(np.float32), shade)
 
 

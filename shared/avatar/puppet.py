@@ -22,13 +22,17 @@ from shared.mesh import OPENING_ROWS, generic_mesh
 from shared.openings import gap
 from shared.pose import rotation
 from shared.rig import NECK, SKULL_CENTRE, turn
-from shared.skinning import ramp, skinning
+from shared.skinning import ramp
 
 # One picture shows only so much of a head, so turns and shifts ease off towards these.
-MAX_TURN_DEG = np.array([32.0, 24.0, 30.0])
-MAX_TURN_WITH_PROFILE_DEG = np.array([55.0, 28.0, 30.0])
-MAX_SHIFT = np.array([0.2, 0.1, 0.08])
+MAX_TURN_DEG = np.array([28.0, 22.0, 30.0])
+MAX_TURN_WITH_PROFILE_DEG = np.array([42.0, 24.0, 30.0])
+MAX_SHIFT = np.array([0.15, 0.08, 0.06])
 
+_RELIEF = 0.85  # of true depth
+_DEEPEST = 0.15  # eye spans behind the eyes; skin further back turns as if it were here
+_DEEPEST_WITH_PROFILE = 0.42
+_ROUNDING = 0.08  # eye spans over which that sets in
 _LID_SEAM = 0.8  # of the way down an eye, where its lids meet
 _LIP_SEAM = 0.35
 _LASHES = 0.025  # eye spans beside a lid that move with it unstretched
@@ -58,10 +62,14 @@ class Puppet:
         self._shut[:, :2] += wireframe.closing(Region.MOUTH, _LIP_SEAM, lips[0], lips[1] * (1, 2))
 
         x, y = mesh.flat.T
-        self.skull = skinning().skull  # the share of each vertex that turns in 3D
         self._sways = ramp(np.hypot(x, np.minimum(y, y / 1.5)), 2.6, 1.5)
+        skull = ramp(mesh.outside, 0.45 + 0.25 * ramp(y, 0, -0.6), 0)
         trunk = ramp(y, 0.5, 1.4 + 0.5 * ramp(np.abs(x), 0.4, 0.9))
-        self.hair = (1 - self.skull) * (1 - trunk) * self._sways  # and that only tilts
+        self.head = skull + (1 - skull) * (1 - trunk) * self._sways  # the share that is not body
+        # A picture ends at the outline, so the sides of a head turn less than its face does.
+        deepest = _DEEPEST_WITH_PROFILE if avatar.profile else _DEEPEST
+        depth = -np.logaddexp(-wireframe.own_depth / _ROUNDING, -deepest / _ROUNDING) * _ROUNDING
+        self._relief = skull * (depth - SKULL_CENTRE[2]) * _RELIEF
 
     def face(self, expression: Expression) -> tuple[HeadPoints, Floats]:
         """(vertices, 3) with the head unturned, and (vertices,) of brightness."""
@@ -81,16 +89,17 @@ class Puppet:
         return _eased(expression.turn, np.maximum(room, 8))
 
     def pose(self, face: HeadPoints, expression: Expression) -> HeadPoints:
-        """(vertices, 3): the face turned on its neck. Hair keeps facing the camera."""
+        """(vertices, 3): the face turned on its neck. The head's outline stays round."""
         yaw, pitch, roll = self.turn(expression)
         turning = rotation(Pose(yaw, pitch, roll, 0, 0, 1))
-        centre, lever = self.wireframe.centre, SKULL_CENTRE - NECK
+        lever = SKULL_CENTRE - NECK
         carried = (turning @ lever - lever) / 2  # the neck bends along its length
-        about = face - centre
-        posed = face + self.skull[:, None] * (about @ turning.T - about + carried)
-        posed[:, :2] += self.hair[:, None] * (
-            about[:, :2] @ (turn(roll) - np.eye(2)).T + carried[:2]
-        )
+        about = face - self.wireframe.centre
+        tilting = (turning[:2, :2] + turn(roll)) / 2 - np.eye(2)
+        posed = face.copy()
+        posed[:, :2] += self.head[:, None] * (about[:, :2] @ tilting.T + carried[:2])
+        posed[:, :2] += self._relief[:, None] * turning[:2, 2]
+        posed[:, 2] += self.head * (about @ turning[2] - about[:, 2])
         *shift, log_zoom = _eased(expression.shift / 2, MAX_SHIFT)
         posed[:, :2] += self._sways[:, None] * (shift + (2**log_zoom - 1) * about[:, :2])
         return np.asarray(posed)

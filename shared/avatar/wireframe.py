@@ -16,7 +16,11 @@ from shared.pose import rotation
 from shared.rig import SKULL_CENTRE, Rig
 from shared.skinning import ramp
 
+PARTED_LIPS = 0.04  # eye spans; a picture with a wider gap shows the mouth's inside
+
 _HELD_AT = 3.5  # eye spans from the face, where the sheet keeps its own shape
+_SLACK = 0.008  # eye spans
+_USUAL_EYE_HEIGHT = 0.1
 _PROFILE_REACH = (0.1, 0.6)  # eye spans from the midline, over which its broad shape fades
 _NOSE_REACH = (0.04, 0.3)  # and its fine shape
 
@@ -89,12 +93,27 @@ def _carried(nodes: HeadPoints) -> HeadPoints:
     curves = {}
     for region, grid in mesh.openings.items():
         curves[region] = edge_curves(nodes, region, np.linspace(0, 1, grid.shape[1]))
+        if region is not Region.MOUTH or lip_gap(nodes) > PARTED_LIPS:
+            curves[region] = _widened(curves[region])
         sources.append(flat[grid[[0, -1]]].reshape(-1, 2))
         targets.append(curves[region].reshape(-1, 2))
     flat = thin_plate(np.vstack(sources), np.vstack(targets), flat, stiffness=1e-3)
     for region, (top, bottom) in curves.items():
         flat[mesh.openings[region]] = top + OPENING_ROWS[:, None, None] * (bottom - top)
     return flat
+
+
+def _widened(edges: Floats) -> Floats:
+    """Edges are laid a little outside an opening, so that no white shows when they meet."""
+    top, bottom = edges
+    across = (top[-1] - top[0]) / np.linalg.norm(top[-1] - top[0])
+    height = np.linalg.norm(bottom - top, axis=1).max()
+    around = np.linspace(0, np.pi, len(top))[:, None]
+    along, down = -np.cos(around) * across, np.abs(np.sin(around)) ** 0.3 * across[::-1] * (-1, 1)
+    along *= max(height / _USUAL_EYE_HEIGHT, 1)  # a round eye bulges past its corners
+    down[[0, -1]] = 0
+    widened: Floats = edges + _SLACK * np.array([along - down, along + down])
+    return widened
 
 
 def _deepening(profile: Profile, head: HeadPoints, heights: Floats) -> Floats:
