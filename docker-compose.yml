@@ -12,7 +12,7 @@ services:
     <<: *facewire
     command: >-
       receive --listen 0.0.0.0:8765 --code ${FACEWIRE_CODE:-only-inside-compose} --headless --once
-      --out /data/call.mp4 --record /data/call.pcapng
+      --out call.mp4 --record call.pcapng
     volumes: ["calls:/data"]
     healthcheck:
       test: [CMD, python, -c, "import socket; socket.create_connection(('127.0.0.1', 8765), 2)"]

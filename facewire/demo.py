@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import logging
 from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +15,7 @@ from facewire.live import End, Guest, Host, Sending, Showing
 from receiver.outputs.video import VideoFile
 from receiver.window import Screen
 from sender.sources import Source
+from sender.tracking.choice import TrackerName
 from shared.frame import Frame, Picture
 from shared.letterbox import fitted
 
@@ -78,10 +80,15 @@ class Comparison(VideoFile):
 
 class Demo:
     def __init__(
-        self, source: Source, kbps: float, video: Comparison | None, screen: Screen | None
+        self,
+        source: Source,
+        kbps: float,
+        tracker: TrackerName,
+        video: Comparison | None,
+        screen: Screen | None,
     ) -> None:
         self._video, self._screen = video, screen
-        self._sending = Sending(source, kbps=kbps, on_frame=self._on_source)
+        self._sending = Sending(source, kbps=kbps, tracker=tracker, on_frame=self._on_source)
         self._host = Host("127.0.0.1", 0)
         self.receiver = End(self._host, showing=Showing(video=video), screen=screen)
         self.length_s = 0.0  # sent so far
@@ -89,6 +96,8 @@ class Demo:
 
     async def run(self) -> None:
         """Until the source ends, or until cancelled."""
+        # What each end would tell its user of the other is no news to someone who is both.
+        logging.getLogger("facewire.live.conversation").setLevel(logging.ERROR)
         async with self._host, asyncio.TaskGroup() as ends:
             self._sender = End(Guest(self._host.url), sending=self._sending)
             ends.create_task(self.receiver.run())

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import Parameter
 
 from facewire.cli.connecting import run_until_stopped
-from facewire.cli.options import Headless, OutVideo, check_kbps, wants_window
+from facewire.cli.options import Headless, OutVideo, TrackerName, check_kbps, wants_window
 from facewire.cli.terminal import note, progress, result
 from protocol.errors import SourceError
 
@@ -30,6 +30,7 @@ def demo(
     sample: Annotated[
         bool, Parameter(help="Use the sample clip even if there is a camera.", negative=())
     ] = False,
+    tracker: TrackerName = "hybrid",
 ) -> None:
     """Send a face across a loopback socket, and show the source beside the result.
 
@@ -47,19 +48,21 @@ def demo(
         out = _free_name()
     with ExitStack() as stack:
         video = stack.enter_context(Comparison(out)) if out else None
-        warm_up("hybrid")
+        warm_up(tracker)
         source = stack.enter_context(_open(sample))
         if source.live and not has_window:
             note(f"Recording {UNWATCHED_S} seconds from the camera.")
             source = Excerpt(source, UNWATCHED_S)
         screen = Screen("facewire demo", side_by_side=True) if has_window else None
-        ends = Demo(source, kbps, video, screen)
+        ends = Demo(source, kbps, tracker, video, screen)
         ends.receiver.on_figures = lambda figures: progress(str(figures))
         run_until_stopped(ends.run(), screen)
     figures = ends.receiver.figures
     if figures.frames:
         mean_kbps = figures.received_bytes.total() / 125 / max(ends.length_s, 1)
-        result(f"{figures.frames} frames crossed the socket at {mean_kbps:.1f} kbit/s.")
+        result(
+            f"{figures.frames} frames crossed the socket at {mean_kbps:.1f} kbit/s, set-up included."
+        )
     if video and video.frame_count:
         result(f"The source and the result are side by side in {video.path.absolute()}")
 
