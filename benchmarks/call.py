@@ -69,7 +69,7 @@ class Way:
     def lips_s(self, from_s: float) -> float:
         """How far voice is from the picture on show, at the 95th percentile."""
         apart_s = self.voice_delay_s - np.interp(self.heard_s, self.shown_s, self.delay_s)
-        return float(np.percentile(np.abs(apart_s[self.heard_s >= from_s]), 95))
+        return float(np.percentile(np.abs(apart_s[self.is_in_time & (self.heard_s >= from_s)]), 95))
 
     def stalls_s(self) -> np.ndarray:
         gaps_s = np.diff(self.shown_s[self.shown_s > self.shown_s[0] + 1])
@@ -132,7 +132,7 @@ def thin(outcome: Outcome) -> Iterator[Finding]:
 
 
 def falling(outcome: Outcome) -> Iterator[Finding]:
-    spans = {"before": (4, FALL_S), "at 16": (FALL_S + 7, RISE_S), "after": (RISE_S + 5, np.inf)}
+    spans = {"before": (4, FALL_S), "at 16": (RISE_S - 7, RISE_S), "after": (RISE_S + 5, np.inf)}
     for name, span in spans.items():
         delay_s = outcome.worst(lambda way, span=span: way.p95_s(*span))
         yield f"p95 {name} {delay_s * 1000:.0f} ms", None

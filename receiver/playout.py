@@ -18,11 +18,11 @@ PRESENT_S = 0.5  # the least lag within this time is what the link gives now
 SPIKE_S = 0.2  # lags this far above that belong to a stall that is over
 IN_TIME = 0.95  # the share of the other messages that we wait for
 
-JUMP_S = 0.15  # more needless delay than this is skipped at once
+JUMP_S = 0.1  # more needless delay than this is skipped at once
 HURRY = 0.1  # less is made up by playing this much faster
 HURRY_IN_SPEECH = 0.02  # where it costs a cut in the sound every two seconds
 
-VOICE_AFTER_S = 0.02  # sound may trail the picture unnoticed, and drawing takes about as long
+VOICE_AFTER_S = 0.035  # sound may trail the picture unnoticed, and drawing takes half of this
 HAND_OVER_S = 0.03  # before the speaker needs a sound; until then its time can still change
 FRAME_S = 1 / 30
 LONGEST_BRIDGE_S = 0.6  # across a longer gap, a slow glide looks worse than a cut
@@ -94,7 +94,7 @@ class Playout:
             wanted_s = voice.needed_s
         elif is_speaking:
             wanted_s = max(picture.needed_s, voice.needed_s)
-            self._voice_excess_s = min(wanted_s - picture.needed_s, JUMP_S / 2)
+            self._voice_excess_s = min(wanted_s - picture.needed_s, JUMP_S)
         else:
             wanted_s = picture.needed_s + self._voice_excess_s
         if wanted_s < self.lag_s <= wanted_s + JUMP_S:

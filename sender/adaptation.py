@@ -58,6 +58,8 @@ class Adapter:
         speaking_kbps = self._speaking_kbps if now_s < self._spoke_s + SPEAKING_S else 0.0
         owed_kbps = self._session.owed_bytes(now_s) / 125 / REPAY_S
         peak_kbps = max(link.kbps - link.header_kbps - speaking_kbps - owed_kbps, LEAST_PEAK_KBPS)
+        if self._session.is_overdue(now_s):
+            peak_kbps = LEAST_PEAK_KBPS
         self._is_plain = link.kbps >= (PLAIN_UNTIL_KBPS if self._is_plain else PLAIN_FROM_KBPS)
         if self._is_plain and self._most_kbps is None:
             return Budget(None, peak_kbps=peak_kbps)

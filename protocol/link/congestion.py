@@ -2,15 +2,14 @@
 
 TCP hides loss and buffers seconds of a thin link, so only delay tells: it rises when a queue
 forms, and while there is a queue, the rate of arrival is the link's own rate. We keep just under
-that rate and creep up to look for more, as Google's congestion control does (Carlucci et al. 2016).
-Rates are in kbit/s at the IP level, with all headers.
+that rate and creep up to look for more. Rates are in kbit/s at the IP level, with all headers.
 """
 
 import math
 from collections import deque
 from dataclasses import dataclass
 
-LOWEST_KBPS = 5.0  # the thinnest voice and a trickle of motion
+LOWEST_KBPS = 5.5  # the thinnest voice and a trickle of motion
 FIRST_KBPS = 20.0  # safe on the links that we are made for, and a first picture in a second or two
 QUICK_HANDSHAKE_S = 0.1  # no thin link moves its 300 bytes there and back this fast
 WIDE_KBPS = 160.0  # from here on, everything leaves at once
@@ -23,6 +22,7 @@ HEADER_SHARE = 0.2  # of the link. Less would mean longer waits between segments
 LONGEST_INTERVAL_S = 0.28
 
 QUEUE_S = 0.04  # more delay than this, beyond the jitter, is a queue
+WIDE_QUEUE_S = 0.15  # on a link that has never been found wanting, less is only a busy machine
 QUEUE_LASTS_S = 0.3  # shorter bursts of delay are retransmissions, which say nothing of the rate
 JITTER_MEMORY = 0.05  # weight of each new report
 BASE_MEMORY_S = 30.0  # clocks drift 3 ms apart in this time
@@ -36,6 +36,7 @@ SLOW_GROWTH = 0.012  # a second, near the rate at which a queue last formed
 FAST_GROWTH = 0.25  # a second, far above it
 BOLDNESS = 0.2  # more growth for each share by which that rate has been passed
 CALM_REPORTS = 20  # after a queue, from which the delay of the empty link is learnt
+SAME_LINK = 1.25  # measures of one link differ by up to this factor
 UNTRIED = 1.4  # the rate may exceed what has been sent by this factor at most
 
 
@@ -48,19 +49,39 @@ class Sample:
     round_trip_s: float | None
     size: int  # bytes on the wire
     total: int  # bytes on the wire since the connection began, this segment included
+    pause_s: float  # the longest between two segments, since the sample before
 
     @property
     def arrival_s(self) -> float:
         return self.sent_s + self.transit_s
 
 
+class _EmptyLink:
+    """Learns what segments take at a known rate. Only a wider link can make them take less."""
+
+    def __init__(self, kbps: float) -> None:
+        self.has_widened = False
+        self._kbps = kbps
+        self._count = 0
+        self._path_s = math.inf
+
+    def is_like(self, kbps: float) -> bool:
+        return not self.has_widened and self._kbps / SAME_LINK < kbps < self._kbps * SAME_LINK
+
+    def update(self, sample: Sample) -> None:
+        own_s = _kbit(sample.size) / self._kbps
+        self._count += 1
+        if self._count <= CALM_REPORTS:
+            self._path_s = min(self._path_s, sample.transit_s - own_s)
+        elif sample.transit_s - own_s < self._path_s - max(own_s / 2, QUEUE_S):
+            self.has_widened = True
+
+
 class LinkEstimate:
     def __init__(self) -> None:
         self.kbps = FIRST_KBPS  # what we may send now
         self._capacity_kbps: float | None = None  # the rate of arrival at the last queue
-        self._calm_count = 0
-        self._path_s = math.inf
-        self._has_widened = False
+        self._empty: _EmptyLink | None = None
         self._jitter_s = 0.0
         self._samples: deque[Sample] = deque()
         self._queued: list[Sample] = []  # the latest run of samples that met a queue
@@ -86,6 +107,7 @@ class LinkEstimate:
         """Start on a new connection, whose handshake had this round trip."""
         self._samples.clear()
         self._queued.clear()
+        self._empty = _EmptyLink(self._capacity_kbps) if self._capacity_kbps else None
         self.kbps = self.steady_kbps
         if round_trip_s < QUICK_HANDSHAKE_S:
             self._leap_to(WIDE_KBPS)
@@ -100,7 +122,10 @@ class LinkEstimate:
         # A queue falls only while we drain it, but jitter falls as often as it rises.
         fall_s = min(max(self._queue_s(previous) - queue_s, 0.0), 2 * QUEUE_S)
         self._jitter_s += JITTER_MEMORY * (fall_s - self._jitter_s)
-        if queue_s > QUEUE_S + 3 * self._jitter_s:
+        is_wide = self._capacity_kbps is None and self.kbps >= WIDE_KBPS
+        if queue_s > (WIDE_QUEUE_S if is_wide else QUEUE_S) + 3 * self._jitter_s:
+            if sample.pause_s > self._queue_s(previous) + 2 * self.interval_s + QUEUE_S:
+                self._queued.clear()  # the link stood idle, so arrivals do not show its rate
             self._queued.append(sample)
             self._back_off(queue_s)
             if is_drained:
@@ -123,7 +148,6 @@ class LinkEstimate:
         lasted_s = last.arrival_s - self._queued[0].arrival_s
         if lasted_s < QUEUE_LASTS_S:
             return
-        self._calm_count, self._path_s, self._has_widened = 0, math.inf, False
         older = [s for s in self._queued if s.arrival_s <= last.arrival_s - QUEUE_LASTS_S]
         first = older[-1] if older else self._queued[0]
         arriving_kbps = _kbit(last.total - first.total) / (last.arrival_s - first.arrival_s)
@@ -133,6 +157,8 @@ class LinkEstimate:
         share = max(HEADROOM - queue_s / DRAIN_S, HEADROOM / 2)
         self.kbps = max(min(self.kbps, self._capacity_kbps * share), LOWEST_KBPS)
         self._capacity_kbps = min(self._capacity_kbps, HIGHEST_KBPS)
+        if self._empty is None or not self._empty.is_like(self._capacity_kbps):
+            self._empty = _EmptyLink(self._capacity_kbps)
         if lasted_s > NEW_ROUTE_S:
             self._samples = deque(self._queued)
             self._queued = []
@@ -144,24 +170,17 @@ class LinkEstimate:
         if sample.round_trip_s is not None:
             proven_kbps = _kbit(sample.size) / max(sample.round_trip_s, 1e-3)
         self._leap_to(proven_kbps)
+        if self._empty:
+            self._empty.update(sample)
         if self.kbps < max(UNTRIED * self._sent_kbps(), proven_kbps):
-            self.kbps = min(self.kbps * (1 + self._growth(sample) * elapsed_s), HIGHEST_KBPS)
+            self.kbps = min(self.kbps * (1 + self._growth * elapsed_s), HIGHEST_KBPS)
 
-    def _growth(self, sample: Sample) -> float:
-        if self._capacity_kbps is None:
+    @property
+    def _growth(self) -> float:
+        if self._capacity_kbps is None or self._empty is None or self._empty.has_widened:
             return FAST_GROWTH
-        # The path's own delay, if the link were still as it was. Only a wider link lowers it.
-        own_s = _kbit(sample.size) / self._capacity_kbps
-        path_s = sample.transit_s - own_s
-        self._calm_count += 1
-        if self._calm_count > CALM_REPORTS and path_s < self._path_s - max(own_s / 2, QUEUE_S):
-            self._has_widened = True
-        if self._calm_count <= CALM_REPORTS:
-            self._path_s = min(self._path_s, path_s)
         beyond = max(self.kbps / self._capacity_kbps - 1, 0.0)
-        return (
-            FAST_GROWTH if self._has_widened else min(SLOW_GROWTH + BOLDNESS * beyond, FAST_GROWTH)
-        )
+        return min(SLOW_GROWTH + BOLDNESS * beyond, FAST_GROWTH)
 
     def _leap_to(self, kbps: float) -> None:
         # Only until the first queue: a token-bucket shaper lets single segments through at once.

@@ -73,6 +73,7 @@ class Flight:
         self._count = 0
         self._total = 0
         self._transit_s = 0.0
+        self._answered_s = math.inf  # when the last segment to be acknowledged was sent
         self._timings: deque[tuple[float, float]] = deque(maxlen=REPORT_MEMORY)
         self._waits_s = deque([self.usual_wait_s] * (REPORT_MEMORY // 4), maxlen=REPORT_MEMORY)
 
@@ -109,9 +110,10 @@ class Flight:
     def acknowledge(self, report: Report, now_s: float) -> Sample | None:
         count = self._count - (self._count - report.count) % COUNT_WRAP
         awaited_since_s = self.awaited_since_s
-        last = None
+        last, pause_s = None, 0.0
         while self._segments and self._segments[0].count <= count:
             last = self._segments.popleft()
+            pause_s, self._answered_s = max(pause_s, last.sent_s - self._answered_s), last.sent_s
             self.size -= last.size
         if last is None:
             return None
@@ -119,12 +121,14 @@ class Flight:
         if awaited_since_s <= last.sent_s:
             self._waits_s.append(now_s - awaited_since_s)
             self.usual_wait_s = statistics.median(self._waits_s)
-        return self._sample(last, report, now_s) if last.count == count else None
+        return self._sample(last, pause_s, report, now_s) if last.count == count else None
 
-    def _sample(self, segment: _Segment, report: Report, now_s: float) -> Sample:
+    def _sample(self, segment: _Segment, pause_s: float, report: Report, now_s: float) -> Sample:
         self._transit_s = nearest_s(report.arrival_ms / 1000 - segment.sent_s, self._transit_s)
         round_trip_s = None
         if report.hold != LONG_HOLD:
             round_trip_s = max(now_s - segment.sent_s - report.hold * HOLD_STEP_S, 0.0)
             self._timings.append((round_trip_s, self._transit_s))
-        return Sample(segment.sent_s, self._transit_s, round_trip_s, segment.size, segment.total)
+        return Sample(
+            segment.sent_s, self._transit_s, round_trip_s, segment.size, segment.total, pause_s
+        )

@@ -22,16 +22,21 @@ QUICK_REPORT_S = 0.2  # between reports to a peer that adapts to the link
 REPORT_AFTER_BYTES = 16384  # keeps a file that is sent at full speed flowing
 WINDOW_BYTES = 65536  # the most that is on its way on any link
 PIECE_BYTES = 16384  # of the stream in one parcel
+PARCEL_VOICES = 32  # messages, which with a piece stay under the limit of a WebSocket message
 
 PATIENCE = 1.25  # intervals that a message waits for the motion that would take it along
 OVERDRAFT_S = 0.1  # link time borrowed to finish a bundle, which else would wait a whole interval
+LEAST_SHARE = 0.2  # of the link for the stream, however much voice there is
+BACKLOG_S = 0.3  # of unsent picture, beyond which the encoder should skip frames
+STALE_VOICE_S = 0.15  # speech that has missed its segment by this much would not be played
+
 RISKED_KBIT = 8.0  # sent while a report is overdue: half a second's queue if the link fell to 16
 SOONEST_HOLD_S, LATEST_HOLD_S = 0.15, 0.45  # after a report falls overdue
-LAST_BYTES = 200
 REPAIR_S = 0.3  # for TCP to make good a lost report
-BACKLOG_S = 0.3  # of unsent picture, beyond which the encoder should skip frames
-STALE_VOICE_S = 0.5  # speech that has waited this long would come too late to be played
+LAST_BYTES = 200  # a bundle or two
+
 FLOOD_S = 2.0  # of messages at the limit that may come at once
+FLOOD_BYTES = 256  # count as one more message, which bounds a peer to 4 Mbit/s
 
 _ENDS_A_WAIT = (Kind.PACKET, Kind.BUNDLE, Kind.BYE)
 
@@ -42,6 +47,7 @@ class Session:
         self.link = LinkEstimate() if hello.can(Capability.ADAPTS) else None
         self.heard_s = 0.0  # when the peer was last heard
         self.pause_s = 0.0  # how long to leave a patient peer unread, to keep it within the limit
+        self._can_wait = hello.can(Capability.PATIENT)
         self._outbox = Outbox()
         self._inbox = Splitter()
         self._voice: deque[tuple[float, bytes]] = deque()
@@ -86,6 +92,11 @@ class Session:
         overdraft = max(-self._pace.left(now_s), 0.0) if self._paced else 0.0
         return self._outbox.unsent + overdraft
 
+    def is_overdue(self, now_s: float) -> bool:
+        """Whether a report is late enough that nothing should be sent that could wait."""
+        flight = self._flight
+        return now_s > flight.awaited_since_s + flight.usual_wait_s + SOONEST_HOLD_S
+
     def is_backlogged(self, now_s: float) -> bool:
         """Whether a frame encoded now would only wait."""
         if self._is_full(now_s):
@@ -121,8 +132,8 @@ class Session:
         if not self._is_holding(now_s):
             self._drop_stale_voice(now_s)
             if not self._is_full(now_s):
-                urgent += [message for _, message in self._voice]
-                self._voice.clear()
+                count = min(len(self._voice), PARCEL_VOICES)
+                urgent += [self._voice.popleft()[1] for _ in range(count)]
             piece = self._outbox.take(self._room(sum(map(len, urgent)), now_s))
             is_waiting = self._outbox.unsent or self._voice
             self._due_s = now_s + PATIENCE * self._interval_s if is_waiting else math.inf
@@ -141,7 +152,7 @@ class Session:
         self._count += 1
         self.heard_s = now_s
         self._unreported += len(piece)
-        self._check_flood(max(len(messages), 1), now_s)
+        self._check_flood(max(len(messages), 1) + len(data) // FLOOD_BYTES, now_s)
         for message in urgent:
             if kind_of(message) != Kind.REPORT:
                 self._unreported += len(message)
@@ -155,7 +166,7 @@ class Session:
         self.pause_s = self._flood.spend(count, now_s)
         if self.pause_s and not self.peer.can(Capability.PATIENT):
             raise ProtocolError(
-                f"the peer sent more than {MAX_MESSAGES_PER_S} messages a second; "
+                "the peer is sending far more than any call needs; "
                 "check that it is running facewire"
             )
 
@@ -167,10 +178,11 @@ class Session:
         room = self._pace.left(now_s) - SEGMENT_BYTES - urgent_bytes
         if self._outbox.unsent <= room + OVERDRAFT_S * self._bytes_per_s:
             return self._outbox.unsent
-        return max(int(room), 0)
+        return int(max(room, LEAST_SHARE * self._burst_bytes))
 
     def _drop_stale_voice(self, now_s: float) -> None:
-        while self._voice and self._voice[0][0] < now_s - STALE_VOICE_S:
+        stale_s = now_s - PATIENCE * self._interval_s - STALE_VOICE_S
+        while self._voice and self._voice[0][0] < stale_s and not self._can_wait:
             self._voice.popleft()
 
     def _report_can_ride(self, now_s: float) -> bool:

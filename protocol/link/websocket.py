@@ -102,8 +102,9 @@ class Connection:
     def abort(self) -> None:
         """End at once, so that stale bytes do not take the link when it comes back."""
         transport = self._websocket.transport
-        if not transport.is_closing():
-            _set_option(transport, socket.SOL_SOCKET, socket.SO_LINGER, _NO_LINGER)
+        if not transport.is_closing() and (opened := transport.get_extra_info("socket")):
+            with contextlib.suppress(OSError):
+                opened.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _NO_LINGER)
         transport.abort()
 
 
@@ -145,6 +146,8 @@ async def listen(
             f"cannot listen on {where} ({_cause(error)}); give --listen an address of this machine"
         ) from None
     try:
+        for opened in server.sockets:
+            _avoid_pacing(opened)
         yield next(iter(server.sockets)).getsockname()[1]
     finally:
         server.close()
@@ -208,11 +211,12 @@ def _options(ping_s: float | None) -> dict[str, Any]:
     }
 
 
-def _set_option(transport: asyncio.BaseTransport, level: int, name: int, value: bytes) -> None:
-    """Our options are refinements, which a system may refuse."""
-    if opened := transport.get_extra_info("socket"):
-        with contextlib.suppress(OSError):
-            opened.setsockopt(level, name, value)
+def _avoid_pacing(opened: socket.socket) -> None:
+    """Linux's BBR holds a thin stream back every ten seconds, which looks like a slower link."""
+    if sys.platform == "linux":
+        for name in (b"reno", b"cubic"):  # the first is always allowed, the second is better
+            with contextlib.suppress(OSError):
+                opened.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, name)
 
 
 async def _first_to_connect(host: str, port: int) -> socket.socket:
@@ -240,6 +244,7 @@ async def _connect(family: socket.AddressFamily, address: Any) -> socket.socket:
     opened = socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP)
     try:
         opened.setblocking(False)
+        _avoid_pacing(opened)
         await asyncio.get_running_loop().sock_connect(opened, address)
     except BaseException:
         opened.close()
