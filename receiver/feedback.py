@@ -127,7 +127,9 @@ class LipWatch:
                 del self._asked_s[point]
         misfit[self._believed_until_s > frame.time_s] = 0
         if misfit.any():
-            unasked = [point for point in misfit.nonzero()[0].tolist() if point not in self._asked_s]
+            unasked = [
+                point for point in misfit.nonzero()[0].tolist() if point not in self._asked_s
+            ]
             if unasked and self._allowance >= 1:
                 worst = max(unasked, key=lambda point: abs(misfit[point]))
                 self._ask(frame, worst, float(misfit[worst]))

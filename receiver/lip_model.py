@@ -33,8 +33,8 @@ _MOVEMENTS = {
 _BASIS = np.array(list(_MOVEMENTS.values())) / 100
 LOOSENESS = 0.004  # eye spans by which a point may stray on its own
 _ANYONE = _BASIS.T @ _BASIS + LOOSENESS**2 * np.eye(_BASIS.shape[1])
-_OWN_LEEWAY = _ANYONE / 200 + 0.003**2 * np.eye(len(_ANYONE))  # around what a person has shown
-UNUSUAL = 20.0  # square deviations from that, over all twelve values
+_OWN_LEEWAY = _ANYONE / 400 + 0.002**2 * np.eye(len(_ANYONE))  # around what a person has shown
+UNUSUAL = 18.0  # square deviations from that, over all twelve values
 
 MEMORY_S = 20.0
 FAR_DEVIATIONS = 4.0  # a point this far from the model is doubted ...

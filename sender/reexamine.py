@@ -66,7 +66,9 @@ class Reexaminer:
         kept = next((k for k in reversed(self._buffer) if stamp(k.time_s) == request.time_ms), None)
         if kept is None:
             return Correction(request.time_ms, request.region, Verdict.GONE).to_bytes()
-        verdict, shift = self._reexamine(kept, request) if self._ration.take() else (Verdict.BUSY, 0)
+        verdict, shift = (
+            self._reexamine(kept, request) if self._ration.take() else (Verdict.BUSY, 0)
+        )
         return Correction(request.time_ms, request.region, verdict, shift).to_bytes()
 
     def _reexamine(self, kept: _Kept, request: Request) -> tuple[Verdict, int]:

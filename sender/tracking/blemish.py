@@ -22,13 +22,14 @@ NARROWEST, WIDEST = 0.035, 0.22
 LONGEST_SHAPE = 3.2  # one side over the other
 SOLID = 0.55  # the least share of its box that a blemish fills
 NEAR_LIPS = 0.07
+CORNER = 0.11  # the shadow in a corner of the mouth is a spot too
 HALO = 0.03  # a blemish's soft edge
 WANDER = 0.1  # from where it last lay
 SUSPECTS = 3
 # Colours differ by the channel that differs most, as a share of the mean brightness.
 FOREIGN = 0.3  # from nearly all the rest of the mouth
 FOREIGN_TO_TEETH = 0.55  # the same, for a pale spot
-FOREIGN_INSIDE = 0.7  # and for one that lies where the tracker has the mouth's opening
+FOREIGN_INSIDE = 0.7  # and for one that lies where the tracker has the mouth's opening or corner
 NEARLY_ALL = 0.995
 
 
@@ -53,7 +54,9 @@ class MouthPicture:
         return round(spans * self._span_px) | 1
 
     def _grown(self, mask: MatLike, spans: float) -> MatLike:
-        return cv2.dilate(mask, cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (self._odd(2 * spans),) * 2))
+        return cv2.dilate(
+            mask, cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (self._odd(2 * spans),) * 2)
+        )
 
     def search(self) -> list[Blemish]:
         """The blemishes among the few spots that stand out most."""
@@ -75,7 +78,11 @@ class MouthPicture:
                 continue
             foreignness = np.quantile(rest, 1 - NEARLY_ALL) / brightness
             could_be_teeth = (colour > usual[y, x]).all()
-            least = max(FOREIGN, FOREIGN_TO_TEETH * could_be_teeth, FOREIGN_INSIDE * self._in_opening(centre))
+            least = max(
+                FOREIGN,
+                FOREIGN_TO_TEETH * could_be_teeth,
+                FOREIGN_INSIDE * self._in_opening(centre),
+            )
             if foreignness > least:
                 self._mask |= around
                 found.append(self._described(colour, strongest, centre))
@@ -102,7 +109,7 @@ class MouthPicture:
         alike = (apart <= contrast / 2).view(np.uint8)
         area, _, _, (left, top, width, height) = cv2.floodFill(alike, None, seed, 2)
         short, long = sorted((width / self._span_px, height / self._span_px))
-        is_compact = NARROWEST <= short and long <= min(WIDEST, LONGEST_SHAPE * short)
+        is_compact = short >= NARROWEST and long <= min(WIDEST, LONGEST_SHAPE * short)
         centre = np.array([left + (width - 1) / 2, top + (height - 1) / 2])
         return alike >> 1, centre if is_compact and area > SOLID * width * height else None
 
@@ -112,7 +119,8 @@ class MouthPicture:
         level = (lips[0, 1] + lips[4, 1]) / 2
         top, bottom = level + max(arch, 0) * (lips[[INNER_UPPER, INNER_LOWER], 1] - level)
         margin = HALO * self._span_px
-        return bool(top - margin < place[1] < bottom + margin)
+        at_corner = min(math.dist(lips[at], place) for at in (0, 4)) < CORNER * self._span_px
+        return bool(at_corner or top - margin < place[1] < bottom + margin)
 
     def _described(self, colour: Floats, contrast: float, centre: Floats) -> Blemish:
         point = min(range(len(self._lips)), key=lambda at: math.dist(self._lips[at], centre))

@@ -1,14 +1,13 @@
 """The `classic` tracker: the papers' methods alone, with no trained model."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from protocol.packet import Pose
 from protocol.points import POINT, Floats, ImagePoints
 from sender.tracking.face import Face
-from sender.tracking.finder import Candidate, find_face
+from sender.tracking.finder import Candidate, Finder, find_face
 from sender.tracking.graph import FaceGraph
 from sender.tracking.head import FaceBuilder, head_pose, in_head_frame
 from sender.tracking.kalman import FaceFilter
@@ -40,8 +39,8 @@ LIP_DOUBT = 0.012  # added in each frame, so that the snakes always have a say
 
 
 class ClassicTracker:
-    def __init__(self, methods: Method = ALL_METHODS) -> None:
-        self._methods = methods
+    def __init__(self, methods: Method = ALL_METHODS, finder: Finder = find_face) -> None:
+        self._methods, self._finder = methods, finder
         self._run: _Run | None = None  # the last, whether or not it goes on
         self._following = False
         self._swept_s = -math.inf
@@ -75,7 +74,7 @@ class ClassicTracker:
         if 0 <= frame.time_s - self._swept_s < every_s:
             return None
         self._swept_s = frame.time_s
-        return find_face(frame.picture)
+        return self._finder(frame.picture, None)
 
 
 class _Run:

@@ -15,6 +15,8 @@ CORNERS = np.array(
     [[POINT["eye_outer_r"], POINT["eye_inner_r"]], [POINT["eye_inner_l"], POINT["eye_outer_l"]]]
 )
 
+IRIS_RADIUS = 0.064  # eye spans: an iris is 11.7 mm across on nearly everyone, an eye span 91
+
 CROP_EYE_WIDTHS = 2.3  # as the network was trained
 _UPPER_LID, _LOWER_LID = 12, 4  # the middle of each lid in the network's contour
 # The network leaves shut lids this far apart, and is right about open ones; both in eye widths.

@@ -4,8 +4,9 @@ Wei 2004 (sections 2.1 and 2.4) starts from the eyes and the proportions of a fa
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import cv2
 import numpy as np
@@ -57,6 +58,9 @@ class Candidate:
     likeness: float  # 1 for the drawing itself
 
 
+Finder: TypeAlias = Callable[[Picture, Pose | None], Candidate | None]
+
+
 class _Hit(NamedTuple):
     likeness: float
     origin: Floats  # (2,): the point between the eyes
@@ -88,6 +92,14 @@ def find_face(picture: Picture, near: Pose | None = None) -> Candidate | None:
     seen = landmarks_from(best.parts)
     patches = (EyePatch.of(picture, seen, head_pose(seen).scale, side) for side in (0, 1))
     return best if all(patch.iris().support > IRIS_SUPPORT for patch in patches) else None
+
+
+def face_around(picture: Picture, pupils: ImagePoints) -> Candidate | None:
+    """The face with these two pupils, which count as a sweep that is sure of it."""
+    across, down = (pupils[1] - pupils[0]).tolist()
+    hit = _Hit(A_FACE, pupils.mean(0), math.hypot(across, down) / (2 * PARTS[1, 0]))
+    found = _look_closely(picture, hit, math.atan2(down, across))
+    return found if found.likeness > A_FACE_WITH_IRISES else None
 
 
 def _sweep(grey: MatLike, sizes: int) -> list[_Hit]:

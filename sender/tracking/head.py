@@ -64,6 +64,19 @@ def irises(shape: HeadPoints, pose: Pose, gaze: Floats) -> ImagePoints:
     return project(ahead, pose)
 
 
+def gaze_of(shape: HeadPoints, pose: Pose, iris: ImagePoints) -> Floats:
+    """(2, 2): the gaze of a head whose irises appear here."""
+    ahead, widths = _sockets(shape)
+    gaze: Floats = (iris - project(ahead, pose)) @ _to_head(pose) / widths
+    return gaze
+
+
+def _to_head(pose: Pose) -> Floats:
+    """(2, 2): takes a small step in the picture to the same step across the face."""
+    (xx, xy, _), (yx, yy, _), (_, _, zz) = rotation(pose).tolist()
+    return np.array([[yy, -yx], [-xy, xx]]) / (max(float(zz), MIN_FORESHORTENING) * pose.scale)
+
+
 def _sockets(shape: HeadPoints) -> tuple[HeadPoints, Floats]:
     """(2, 3): each iris when it looks ahead; and (2, 1): each eye's width."""
     ahead, across = _EYE_MIDDLES @ shape, _EYE_AXES @ shape
@@ -88,10 +101,8 @@ class FaceBuilder:
     ) -> Face:
         """The face with these (41, 3) landmarks in pixels, with depth, and these two eyes."""
         pose = pose or head_pose(seen)
-        turn, shape = rotation(pose), in_head_frame(seen, pose)
+        shape, to_head = in_head_frame(seen, pose), _to_head(pose)
         ahead, widths = _sockets(shape)
-        squeeze = max(turn[2, 2], MIN_FORESHORTENING) * pose.scale
-        to_head = np.array([[turn[1, 1], -turn[1, 0]], [-turn[0, 1], turn[0, 0]]]) / squeeze
         gaps = np.array([eye.lids[1] - eye.lids[0] for eye in eyes]) @ to_head / widths
         eye_ratio = np.maximum(gaps[:, 1], 0)
         gaze = (np.array([eye.iris for eye in eyes]) - project(ahead, pose)) @ to_head / widths

@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from protocol.points import POINT, ImagePoints
+from sender.tracking.eye import IRIS_RADIUS
 from sender.tracking.face import Face
 from shared.frame import Picture
 from shared.pose import rotation
@@ -16,7 +17,6 @@ IRIS_COLOUR = (60, 220, 255)
 REQUEST_COLOUR = (255, 60, 60)
 AXIS_COLOURS = ((255, 120, 120), (120, 255, 120), (120, 150, 255))
 # All in eye spans.
-IRIS_RADIUS = 0.064
 AXIS_LENGTH = 0.4
 REGION_HALF_SIDE = 0.12
 

@@ -10,7 +10,7 @@ from cv2.typing import MatLike
 
 from protocol.points import Floats, ImagePoints
 from sender.tracking.crop import Crop
-from sender.tracking.eye import CORNERS, Eye
+from sender.tracking.eye import CORNERS, IRIS_RADIUS, Eye
 from sender.tracking.iris import Circle, find_iris
 from sender.tracking.lids import Template, fit_lids
 from sender.tracking.methods import Method
@@ -19,7 +19,7 @@ from shared.frame import Picture
 
 PATCH_SIZE = (48, 32)
 SPAN_PX = 96  # of the eye span in a patch
-IRIS_RADIUS_PX = 0.064 * SPAN_PX  # an iris is 11.7 mm across on nearly everyone, an eye span 91
+IRIS_RADIUS_PX = IRIS_RADIUS * SPAN_PX
 _MIDDLE = (np.array(PATCH_SIZE) - 1) / 2
 AHEAD = _MIDDLE - (0, 0.015 * SPAN_PX)  # where an iris rests
 
@@ -96,7 +96,9 @@ class TemplateEye:
         if self._iris:
             jump = math.dist(iris.centre, self._iris.centre) / IRIS_RADIUS_PX
             trust *= 1 - ramp(jump, 0, JUMP) * ramp(iris.support, *JUMP_SUPPORT)
-            iris = replace(iris, centre=self._iris.centre + trust * (iris.centre - self._iris.centre))
+            iris = replace(
+                iris, centre=self._iris.centre + trust * (iris.centre - self._iris.centre)
+            )
         self._iris = iris
         # A template that opens far beyond the iris has taken the lid's crease or the brow.
         highest = min(iris.centre[1], AHEAD[1]) - WIDEST_RADII * IRIS_RADIUS_PX
