@@ -8,10 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from facewire.cli import THREAD_POOL_SIZES
+from facewire.cli import configure_libraries
 
-for variable in THREAD_POOL_SIZES:  # before NumPy loads, as in the program
-    os.environ.setdefault(variable, "1")
+configure_libraries()  # before NumPy loads, as in the program
 os.environ.pop("DISPLAY", None)  # windows open only on the `display` fixture
 
 ROOT = Path(__file__).parent.parent

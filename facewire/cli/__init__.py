@@ -47,16 +47,21 @@ THREAD_POOL_SIZES = (
 
 def main() -> NoReturn:
     """The `facewire` program."""
-    for variable in THREAD_POOL_SIZES:
-        os.environ.setdefault(variable, "1")
-    os.environ.setdefault("OPENCV_LOG_LEVEL", "OFF")
-    os.environ.setdefault("OPENCV_VIDEOIO_MSMF_ENABLE_HW_TRANSFORMS", "0")  # slow to open a camera
-    os.environ.setdefault("SVT_LOG", "1")
+    configure_libraries()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name that the console cannot show is no failure
             stream.reconfigure(errors="backslashreplace")
     treat_kin_as_ctrl_c()
     sys.exit(run(sys.argv[1:]))
+
+
+def configure_libraries() -> None:
+    """No thread pools and no chatter. It has an effect only before they are imported."""
+    for variable in THREAD_POOL_SIZES:
+        os.environ.setdefault(variable, "1")
+    os.environ.setdefault("OPENCV_LOG_LEVEL", "OFF")
+    os.environ.setdefault("OPENCV_VIDEOIO_MSMF_ENABLE_HW_TRANSFORMS", "0")  # slow to open a camera
+    os.environ.setdefault("SVT_LOG", "1")
 
 
 def run(arguments: Sequence[str]) -> int:
