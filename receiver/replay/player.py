@@ -144,8 +144,10 @@ class Player:
 
     def _step_back(self) -> None:
         self._is_paused = True
-        shown = self._tape.frame_at(self._at_s)
-        self._go_to(shown.time_s - JUST_BEFORE_S if shown else self._at_s)
+        if shown := self._tape.frame_at(self._at_s):
+            before_s = shown.time_s - JUST_BEFORE_S
+            earlier = self._tape.frame_at(before_s) or shown  # the same, if none is still held
+            self._go_to(min(earlier.time_s, before_s))
 
     def _shift_speed(self, steps: int) -> None:
         self._speed = SPEEDS[min(max(SPEEDS.index(self._speed) + steps, 0), len(SPEEDS) - 1)]

@@ -84,7 +84,7 @@ def test_the_window_plays_to_the_end_and_obeys_the_keys(display):
 
     whole_px = SIZE_PX[0] - 2 * MARGIN_PX
     with running(
-        [*PROGRAM, "replay", capture_of("plain")], env=os.environ | display.env
+        [*PROGRAM, "replay", capture_of("tcpdump")], env=os.environ | display.env
     ) as process:
         display.focus("facewire replay")
         wait_until(lambda: bar_px() == whole_px, "the end")

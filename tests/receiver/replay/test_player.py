@@ -111,6 +111,7 @@ def test_sound_goes_to_the_speaker_only_at_normal_speed(monkeypatch, keys):
     speaker = mock.Mock()
     monkeypatch.setattr(player, "open_speaker", lambda: speaker)
     with playing(capture_of("plain")) as viewer:
+        speaker.reset_mock()
         viewer.press(*keys, "space")
         viewer.waits_until(lambda: viewer.screen.marks == ("End",))
     played_s = {call.args[0].time_s for call in speaker.play.call_args_list}
