@@ -1,11 +1,11 @@
 """Each part that a call needs, tried for real. A check says what it found, or raises the fix."""
 
+import contextlib
 import time
 from collections.abc import Callable
-from contextlib import closing
 from dataclasses import dataclass
 
-from facewire.warmup import warm_up
+from facewire.warmup import rehearse
 from protocol.errors import OutputError, SetupError, SourceError
 from protocol.handshake import Capability
 from protocol.voice import CODECS
@@ -34,7 +34,9 @@ def _models() -> str:
 
 
 def _codec() -> str:
-    warm_up()
+    rehearse()
+    with contextlib.suppress(SetupError):  # the check of the models has told of it
+        rehearse("hybrid")
     return "compiled; frames of the sample clip were encoded and decoded"
 
 
@@ -55,7 +57,7 @@ def _camera() -> str:
 
 def _microphone() -> str:
     heard: list[bool] = []
-    with closing(SoundDevice("microphone", lambda block, _: heard.append(block.any()))):
+    with contextlib.closing(SoundDevice("microphone", lambda block, _: heard.append(bool(block.any())))):
         time.sleep(SETTLING_S)
     if not any(heard):
         raise SourceError("it gives pure silence; unmute it, and allow its use")
@@ -63,7 +65,7 @@ def _microphone() -> str:
 
 
 def _speaker() -> str:
-    with closing(Speaker()) as speaker:
+    with contextlib.closing(Speaker()) as speaker:
         return f"{speaker.latency_s * 1000:.0f} ms of latency"
 
 

@@ -11,6 +11,8 @@ logger = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
+KERNELS: list[Any] = []  # numba's dispatchers, of the modules imported so far
+
 
 def kernel(function: Function) -> Function:
     """Compile on first use and keep the result on disk, where any folder can be written.
@@ -24,7 +26,7 @@ def kernel(function: Function) -> Function:
     except RuntimeError:
         compiled = numba.njit(**options)(function)
         _notice.remark = "set NUMBA_CACHE_DIR to a writable folder to keep the result"
-    _notice.kernels.add(compiled)
+    KERNELS.append(compiled)
     return cast(Function, compiled)
 
 
@@ -32,12 +34,11 @@ class _Notice(event.Listener):
     """Explains the wait, once, when a kernel of ours is not in the cache."""
 
     def __init__(self) -> None:
-        self.kernels: set[object] = set()
         self.remark = "later starts will be quick"
         self._is_given = False
 
     def on_start(self, started: Any) -> None:
-        if not self._is_given and started.data["dispatcher"] in self.kernels:
+        if not self._is_given and started.data["dispatcher"] in KERNELS:
             self._is_given = True
             logger.warning("compiling for this machine, for about half a minute; %s", self.remark)
 

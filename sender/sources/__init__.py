@@ -53,12 +53,15 @@ class Loudspeaker(Protocol):
     played: deque[Samples]
 
 
-def open_source(spec: str | Path) -> Source:
-    """Open a video, a picture (one frame), `camera[:N]` or `sample`, or raise SourceError."""
+def open_source(spec: str | Path, *, keep_fields: bool = False) -> Source:
+    """Open a video, a picture (one frame), `camera[:N]` or `sample`, or raise SourceError.
+
+    With `keep_fields`, interlaced video is left as it is.
+    """
     if spec == "sample" and not Path(spec).is_file():
         return FileSource(SAMPLE_CLIP, skip_s=SAMPLE_FACE_FROM_S)
     if isinstance(spec, Path) or spec.partition(":")[0] != "camera":
-        return FileSource(Path(spec))
+        return FileSource(Path(spec), keep_fields=keep_fields)
     match = re.fullmatch(r"camera(?::([0-9]{1,3}))?", spec)
     if match is None:
         raise SourceError(f"{spec} names no camera; use camera, or a number as in camera:1")

@@ -33,7 +33,7 @@ class FileSource:
 
     live = False
 
-    def __init__(self, path: Path, skip_s: float = 0.0) -> None:
+    def __init__(self, path: Path, skip_s: float = 0.0, keep_fields: bool = False) -> None:
         """Open the file and decode its first frame from `skip_s` on, or raise SourceError."""
         self.path = path
         self._container = open_container(path)
@@ -44,7 +44,7 @@ class FileSource:
             self._uprighter = Uprighter(self._stream.sample_aspect_ratio)
             if skip_s:
                 self._container.seek(round(skip_s * av.time_base))
-            decoded = _deinterlaced(self._decoded())
+            decoded = self._decoded() if keep_fields else _deinterlaced(self._decoded())
             first = next((frame for frame in decoded if not skip_s or frame.time >= skip_s), None)
             if first is None:
                 raise SourceError(f"{path} has no frame that can be decoded; save it again")

@@ -51,7 +51,7 @@ class SoundTrack:
         for frame in self._decoded():
             if form != (form := (frame.format.name, frame.layout.name, frame.sample_rate)):
                 resampler = AudioResampler("s16", "mono", SAMPLE_RATE_HZ, threads=1)
-            stated_s = max(end_s, 0.0) if frame.pts is None else frame.time - self._start_s
+            stated_s = max(end_s, 0.0) if frame.time is None else frame.time - self._start_s
             frame.pts = None
             time_s = stated_s if stated_s > end_s + GAP_S else end_s
             sound = Sound(samples_of(resampler.resample(frame)), time_s)

@@ -10,7 +10,7 @@ from protocol.voice import CODEC2_MODES, CODEC2_RATE_HZ, HEADER_BYTES, Codec
 from shared.resampling import Resampler, audio_frame
 from shared.sound import SAMPLE_RATE_HZ, Samples
 
-# Under 6 kbit/s Opus is less intelligible than Codec 2 at 3.2; over 24 it has nothing to add.
+# Opus is specified from 6 kbit/s up, and wideband speech needs no more than 24 (RFC 6716).
 OPUS_KBPS = (6, 8, 12, 16, 24)
 OPUS_LENGTHS_MS = (20, 40, 60)  # longer packets are only these joined
 CODEC2_LENGTHS_MS = (40, 80, 120, 160)

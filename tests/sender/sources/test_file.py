@@ -149,6 +149,8 @@ def test_interlaced_video_has_no_combs_and_keeps_its_frames(tmp_path):
     frames = read(path)
     assert [frame.time_s for frame in frames] == pytest.approx(np.arange(6) / 30, abs=1e-3)
     assert np.abs(np.diff(frames[3].picture[4:-4].astype(int), axis=0)).max() < 40
+    with open_source(path, keep_fields=True) as source:
+        assert np.abs(list(source)[3].picture - pictures[3].astype(int)).max() < 40
 
 
 @pytest.mark.parametrize("fps", [10, 24, 60, 120, 240])
