@@ -1,7 +1,9 @@
 """The system's default microphone or speaker, which may be missing, or unplugged for a while."""
 
 import contextlib
+import ctypes
 import logging
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -94,5 +96,13 @@ def _library() -> ModuleType:
         ) from None
     except Exception as error:  # importing it starts PortAudio, whose error type it defines
         raise SetupError(f"sound cannot be started ({error}); restart the sound server") from None
+    if sys.platform == "linux":
+        _quieten_alsa()
     library: ModuleType = sounddevice
     return library
+
+
+def _quieten_alsa() -> None:
+    """It prints a line at each underrun. Any C function without effects will do as its handler."""
+    with contextlib.suppress(OSError):
+        ctypes.CDLL("libasound.so.2").snd_lib_error_set_handler(ctypes.CDLL(None).getpid)
