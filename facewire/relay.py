@@ -34,7 +34,7 @@ class Relay:
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
         self._waiting: dict[str, asyncio.Future[Connection]] = {}
-        self._room_count = 0
+        self.room_count = 0
 
     @contextlib.asynccontextmanager
     async def listening(self, address: str, port: int) -> AsyncIterator[int]:
@@ -49,14 +49,14 @@ class Relay:
         elif (partner := self._waiting.pop(match[1], None)) and not partner.done():
             partner.set_result(connection)
             await connection.wait_closed()
-        elif self._room_count >= self._limits.rooms:
+        elif self.room_count >= self._limits.rooms:
             await connection.send(Bye(int(Reason.RELAY_FULL)).to_bytes())
         else:
-            self._room_count += 1
+            self.room_count += 1
             try:
                 await self._hold_room(match[1], connection)
             finally:
-                self._room_count -= 1
+                self.room_count -= 1
 
     async def _hold_room(self, room: str, first: Connection) -> None:
         partner = self._waiting[room] = asyncio.get_running_loop().create_future()

@@ -16,6 +16,7 @@ from shared.sound import Sound
 MEMORY_S = 5.0
 PRESENT_S = 0.5  # the least lag within this time is what the link gives now
 SPIKE_S = 0.2  # lags this far above that belong to a stall that is over
+BURST_S = 0.02  # messages this close together came at once
 IN_TIME = 0.95  # the share of the other messages that we wait for
 
 JUMP_S = 0.1  # more needless delay than this is skipped at once
@@ -33,9 +34,14 @@ class _Lags:
     def __init__(self) -> None:
         self.needed_s = -math.inf
         self.latest_s = -math.inf  # when the last message came
+        self._is_spike = False
         self._seen: deque[tuple[float, float]] = deque(maxlen=MOST_WAITING)
 
     def add(self, lag_s: float, now_s: float) -> None:
+        if now_s > self.latest_s + BURST_S:
+            self._is_spike = bool(self._seen) and lag_s > self.needed_s + SPIKE_S
+        elif self._is_spike:  # of all that a stall held up, only the last tells of the link
+            self._seen.pop()
         self.latest_s = now_s
         self._seen.append((now_s, lag_s))
         while self._seen[0][0] < now_s - MEMORY_S:

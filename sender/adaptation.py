@@ -12,6 +12,7 @@ PLAIN_FROM_KBPS = 90.0  # plain packets, their views and the best voice fit, wit
 PLAIN_UNTIL_KBPS = 75.0
 MOST_PACKED_KBPS = 30.0  # unless asked for more: what the plain packets and their views take
 MEAN_SHARE = 0.85  # of the picture's room; the rest lets a view hurry
+BUNDLE_KBIT = 1.0  # under a bound of the user's, frames wait for about this much company
 HALF_FRAME_S = 1 / 60
 FAST_SPAN_S = 0.06  # of a voice message that nobody is waiting for
 
@@ -65,7 +66,9 @@ class Adapter:
             return Budget(None, peak_kbps=peak_kbps)
         room_kbps = link.steady_kbps - link.header_kbps - self._mean_voice_kbps(now_s)
         kbps = min(MEAN_SHARE * room_kbps, self._most_kbps or MOST_PACKED_KBPS)
-        return Budget(max(kbps, MIN_KBPS), max(link.interval_s - HALF_FRAME_S, 0.0), peak_kbps)
+        thrift_s = min(BUNDLE_KBIT / (self._most_kbps or math.inf), Budget().bundle_s)
+        bundle_s = max(link.interval_s - HALF_FRAME_S, thrift_s)
+        return Budget(max(kbps, MIN_KBPS), bundle_s, peak_kbps)
 
     def _mean_voice_kbps(self, now_s: float) -> float:
         return self._voice_mean_kbps * math.exp((self._spoke_s - now_s) / VOICE_MEMORY_S)

@@ -10,7 +10,7 @@ from typing import Protocol, Self
 from facewire.live.greeting import Meeting
 from facewire.live.routes import Route
 from facewire.race import first_of
-from protocol.errors import LinkError
+from protocol.errors import LinkError, OutputError
 from protocol.handshake import Hello
 from protocol.kinds import Kind
 from protocol.link.session import HEARTBEAT_S, Session
@@ -93,9 +93,9 @@ class Line:
         for message in messages:
             if not self._has_said_bye:
                 self._has_said_bye = message[0] == Kind.BYE
-                self._listener.note(message, outgoing=True)
                 self.session.send(message, time.monotonic())
                 self._change()
+                self._listener.note(message, outgoing=True)
 
     async def until(self, condition: Callable[[], object]) -> None:
         """Wait for something that the line's own traffic will bring about."""
@@ -127,7 +127,8 @@ class Line:
         self._changed.clear()
 
     async def _hang_up(self, reason: Reason) -> None:
-        self.send([Bye(int(reason)).to_bytes()])
+        with contextlib.suppress(OutputError):  # a full disk may be why we are leaving
+            self.send([Bye(int(reason)).to_bytes()])
         if self._work.done():
             self._flush()
             return

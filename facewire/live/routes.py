@@ -23,7 +23,7 @@ logger = logging.getLogger(__name__)
 
 MOST_STRANGERS = 16  # in the middle of a handshake; a new one pushes the oldest out
 KNOCKS_PER_S = 10.0  # each costs a few milliseconds of arithmetic
-COMPLAINTS_PER_S = 0.2  # so that strangers cannot fill a terminal or a log
+COMPLAINTS_AT_ONCE, COMPLAINTS_PER_S = 5, 0.2  # so that strangers cannot fill a terminal or a log
 RELAY_PING_S = 20.0  # keeps proxies and NATs from forgetting an end that waits
 
 
@@ -34,22 +34,17 @@ class Route(Protocol):
         """The next peer or, during a call, the next connection."""
 
 
-class _Doorkeeper:
-    """Says why strangers were turned away."""
+class _Complaints:
+    """Says why a meeting failed, when that does not end the wait."""
 
-    def __init__(self) -> None:
-        self._complaints = Allowance(COMPLAINTS_PER_S, 5)
+    def __init__(self, preface: str) -> None:
+        self._preface = preface
+        self._allowance = Allowance(COMPLAINTS_PER_S, COMPLAINTS_AT_ONCE)
 
-    @contextlib.contextmanager
-    def turning_away(self) -> Iterator[None]:
-        try:
-            yield
-        except (LinkError, ProtocolError) as error:
-            now_s = time.monotonic()
-            if not isinstance(error, ClosedError) and self._complaints.left(now_s) >= 1:
-                self._complaints.spend(1, now_s)
-                is_busy = isinstance(error, RefusedError) and error.reason == Reason.BUSY
-                logger.warning("turned someone away: %s", "this end is busy" if is_busy else error)
+    def make(self, error: FacewireError) -> None:
+        if self._allowance.take(time.monotonic()):
+            is_busy = isinstance(error, RefusedError) and error.reason == Reason.BUSY
+            logger.warning("%s: %s", self._preface, "this end is busy" if is_busy else error)
 
 
 class Host:
@@ -63,7 +58,7 @@ class Host:
         self._knocks: asyncio.Queue[Knock] = asyncio.Queue()
         self._strangers: deque[Connection] = deque()
         self._rate = Allowance(KNOCKS_PER_S, MOST_STRANGERS * 2)
-        self._doorkeeper = _Doorkeeper()
+        self._complaints = _Complaints("turned someone away")
         self._stack = contextlib.AsyncExitStack()
 
     @property
@@ -85,25 +80,25 @@ class Host:
             self._hello.set_result(hello)
         while True:
             knock = await self._knocks.get()
-            with self._doorkeeper.turning_away():
+            try:
                 return knock.admit(call)
-            knock.connection.close_soon()
+            except (LinkError, ProtocolError) as error:
+                self._complaints.make(error)
+                knock.connection.close_soon()
 
     async def _welcome(self, connection: Connection) -> None:
-        if self._rate.left(time.monotonic()) < 1:
+        if not self._rate.take(time.monotonic()):
             return
-        self._rate.spend(1, time.monotonic())
         self._strangers.append(connection)
         if len(self._strangers) > MOST_STRANGERS:
             self._strangers[-MOST_STRANGERS - 1].abort()
-        with self._doorkeeper.turning_away():
-            try:
-                knock = Knock(connection, await asyncio.shield(self._hello), self.keyring)
-                await knock.hear()
-            finally:
-                self._strangers.remove(connection)
-            self._knocks.put_nowait(knock)
-            await connection.wait_closed()
+        try:
+            knock = Knock(connection, await asyncio.shield(self._hello), self.keyring)
+            await knock.hear()
+        finally:
+            self._strangers.remove(connection)
+        self._knocks.put_nowait(knock)
+        await connection.wait_closed()
 
 
 class Guest:
@@ -137,7 +132,7 @@ class Relayed:
         self.url = f"{relay_url.rstrip('/')}/{room_of(code)}"
         self.keyring: Keyring | None = Keyring(code)
         self._has_waited = False  # an end that has is the one with the right code
-        self._doorkeeper = _Doorkeeper()
+        self._complaints = _Complaints("still waiting")
 
     async def meet(self, hello: Hello, call: Call | None = None) -> Meeting:
         while True:
@@ -177,8 +172,7 @@ class Relayed:
         has_timed_out = isinstance(error, RefusedError) and error.reason == Reason.RELAY_IDLE
         if has_timed_out or not self._has_waited:
             raise error
-        with self._doorkeeper.turning_away():
-            raise error
+        self._complaints.make(error)
 
 
 def _check_still_needed(call: Call | None) -> None:

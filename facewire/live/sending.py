@@ -1,24 +1,24 @@
 """Our side of a stream: frames and sound are taken when due, coded to fit the link, and sent."""
 
 import asyncio
+import functools
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import NoReturn, Protocol
+from typing import NoReturn
 
 from facewire.live.line import Line
 from facewire.race import first_of, forever
 from protocol.handshake import Capability
 from receiver.window import Switch
 from sender.adaptation import Adapter
-from sender.avatar.encoder import AvatarEncoder
 from sender.budget import Budget
-from sender.encoder import Encoder
+from sender.choice import PictureEncoder, make_encoder
 from sender.pacing import Effort, Pace, Pacer
 from sender.sources import SoundSource, Source
-from sender.tracking.choice import TrackerName, make_tracker
+from sender.tracking.choice import TrackerName
 from sender.voice import VoiceEncoder
 from shared.avatar.model import Avatar
 from shared.frame import Frame, Picture
@@ -26,15 +26,6 @@ from shared.moment import Moment
 
 VOICE_POLL_S = 0.01  # half a block of the microphone
 MOST_REQUESTS = 16  # waiting for the next frame; a receiver asks twice a second
-
-
-class PictureEncoder(Protocol):
-    budget: Budget
-
-    def encode(self, frame: Frame, refine: bool = True) -> list[bytes]: ...
-    def flush(self) -> list[bytes]: ...
-    def receive(self, message: bytes) -> list[bytes]: ...
-    def moment(self) -> Moment | None: ...
 
 
 class Sending:
@@ -63,8 +54,7 @@ class Sending:
         self.as_seen = Switch("s", "As they see you")
         self.frame_count = 0
         self.is_finished = False  # whether the source has been sent to its end
-        self._tracker = tracker
-        self._avatar = avatar
+        self._new_encoder = functools.partial(make_encoder, kbps, tracker, avatar)
         self._frames: Iterator[Frame] = iter(source)
         self._encoder: PictureEncoder | None = self._new_encoder()  # fail before anyone waits
         self._reader = ThreadPoolExecutor(1, "source")
@@ -96,12 +86,6 @@ class Sending:
     def close(self) -> None:
         """Wait for the reading thread, since a file must not be closed under it."""
         self._reader.shutdown(wait=not self.source.live)
-
-    def _new_encoder(self) -> PictureEncoder:
-        budget, tracker = Budget(self.kbps), make_tracker(self._tracker)
-        if self._avatar:
-            return AvatarEncoder(self._avatar, budget, tracker)
-        return Encoder(budget, tracker)
 
 
 class Transmission:
@@ -174,7 +158,7 @@ class Transmission:
         encoder.budget = budget
         self._made += encoder.encode(frame, refine=effort is Effort.REFINE)
         sending.frame_count += 1
-        sending.show_self(encoder.moment() if sending.as_seen.on else frame.picture)
+        sending.show_self((sending.as_seen.on and encoder.moment()) or frame.picture)
         if sending.on_frame:
             sending.on_frame(frame)
 

@@ -5,7 +5,7 @@ import contextlib
 import queue
 import time
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Protocol
 
 from facewire.live.filming import Filming
@@ -79,7 +79,8 @@ class Reception:
         self._settling = Settling(self._decoder)
         self._inbox: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
         worker = ThreadPoolExecutor(1, "decoder")
-        self._work = self._loop.run_in_executor(worker, self._run)
+        self._work = worker.submit(self._run)
+        self._outcome = asyncio.wrap_future(self._work)
         worker.shutdown(wait=False)
 
     @property
@@ -96,12 +97,15 @@ class Reception:
 
     async def failed(self) -> None:
         """Wait for an error in decoding or in an output, and raise it."""
-        await asyncio.shield(self._work)
+        await asyncio.shield(self._outcome)
 
     async def finish(self) -> None:
         """Present and write all that has come."""
         self._inbox.put(None)
-        await self._work
+        try:
+            await self.failed()
+        finally:
+            wait([self._work])  # even after Ctrl-C, the video must not be closed under its writer
 
     def _run(self) -> None:
         filming = self._showing.filming

@@ -18,6 +18,12 @@ class Allowance:
         self._at_s = now_s
         return self._left
 
+    def take(self, now_s: float) -> bool:
+        """Spend one, if there is one."""
+        is_allowed = self.left(now_s) >= 1
+        self._left -= is_allowed
+        return is_allowed
+
     def spend(self, amount: float, now_s: float) -> float:
         """Take `amount`, and return the seconds until any debt is paid off."""
         self._left = self.left(now_s) - amount

@@ -70,9 +70,8 @@ class Keyring:
 
     def begin_guess(self, now_s: float) -> None:
         """Count a use of the code as wrong until it is proved right."""
-        if self._guesses.left(now_s) < 1:
+        if not self._guesses.take(now_s):
             raise RefusedError(Reason.TOO_MANY_GUESSES)
-        self._guesses.spend(1, now_s)
 
     def forgive_guess(self, now_s: float) -> None:
         self._guesses.spend(-1, now_s)

@@ -1,0 +1,137 @@
+"""For tests of live calls: an event loop, a network that misbehaves on demand, and a camera."""
+
+import asyncio
+import contextlib
+import functools
+import itertools
+import threading
+import time
+
+from facewire.live.line import Line
+from facewire.race import first_of
+from protocol.kinds import Kind
+from protocol.link.websocket import dial, listen
+from shared.frame import Frame
+from tests.desk import PATIENCE_S
+from tests.simulation import CALLER
+
+HOST = "127.0.0.1"
+CODE = "4821-apple-river-stone"
+
+
+def in_loop(test):
+    """Run an `async def` test, which fails if it hangs."""
+
+    @functools.wraps(test)
+    def run(*arguments, **options):
+        asyncio.run(asyncio.wait_for(test(*arguments, **options), PATIENCE_S))
+
+    return run
+
+
+async def until(condition):
+    while not condition():
+        await asyncio.sleep(0.01)
+
+
+@contextlib.asynccontextmanager
+async def started(*coroutines):
+    """Tasks that do not outlive the block."""
+    tasks = [asyncio.create_task(coroutine) for coroutine in coroutines]
+    try:
+        yield tasks
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+
+def bundle(number):
+    return bytes([Kind.BUNDLE]) + f"secret number {number}".encode()
+
+
+class Talker:
+    """An end with no codec: it says what it is told to, and keeps what it hears."""
+
+    is_crowded = False
+
+    def __init__(self, route, patience_s=PATIENCE_S):
+        self.route, self.patience_s = route, patience_s
+        self.line = None
+        self.heard = []
+
+    async def run(self):
+        meeting = await self.route.meet(CALLER)
+        async with Line(self.route, meeting, CALLER, self, self.patience_s) as self.line:
+            await self.line.ended()
+
+    async def say(self, *numbers):
+        await until(lambda: self.line)
+        self.line.send(map(bundle, numbers))
+
+    async def has_heard(self, *numbers):
+        await until(lambda: len(self.heard) >= len(numbers))
+        return self.heard == [bundle(number) for number in numbers]
+
+    def note(self, message, outgoing):
+        if not outgoing and message[0] == Kind.BUNDLE:
+            self.heard.append(message)
+
+
+class Network:
+    """Stands between a guest and its host. `harm` turns each message into those that arrive."""
+
+    def __init__(self):
+        self.harm = lambda message: [message]
+        self.seen = []
+        self.connection_count = 0
+        self.is_down = False
+
+    @contextlib.asynccontextmanager
+    async def to(self, url):
+        async def join(near):
+            self.connection_count += not self.is_down
+            if not self.is_down:
+                far = await dial(url + near.path)
+                try:
+                    await first_of(self._carry(near, far), self._carry(far, near))
+                finally:
+                    await far.close()
+
+        async with listen(HOST, 0, join) as port:
+            yield f"ws://{HOST}:{port}"
+
+    def harm_one(self, harm):
+        """The next message that is more than a report."""
+
+        def once(message):
+            if len(message) < 24:
+                return [message]
+            self.harm = lambda message: [message]
+            return harm(message)
+
+        self.harm = once
+
+    async def _carry(self, source, target):
+        has_lost = False  # TCP delivers nothing after a hole
+        while True:
+            self.seen.append(message := await source.receive())
+            has_lost |= self.is_down
+            target.write([] if has_lost else self.harm(message))
+
+
+class Camera:
+    """Shows some frames over and over, 30 a second, while `is_plugged` is set."""
+
+    live = True
+
+    def __init__(self, frames):
+        self.start_s = time.monotonic()
+        self.is_plugged = threading.Event()
+        self.is_plugged.set()
+        self._pictures = itertools.cycle([frame.picture for frame in frames])
+
+    def __iter__(self):
+        while self.is_plugged.wait(PATIENCE_S):
+            time.sleep(1 / 30)
+            yield Frame(next(self._pictures), time.monotonic() - self.start_s)

@@ -1,0 +1,70 @@
+"""The control loops together, on a simulated clock: estimate, pacing, budget and playout."""
+
+import numpy as np
+import pytest
+
+from tests.simulation import Call, Shape
+
+
+def p95_s(call, from_s, to_s):
+    return max(np.percentile(caller.delays_s(from_s, to_s), 95) for caller in call.callers)
+
+
+def fps(call, from_s, to_s):
+    return min(len(caller.delays_s(from_s, to_s)) for caller in call.callers) / (to_s - from_s)
+
+
+def budgets(call, from_s, to_s):
+    return [budget for at_s, budget in call.callers[0].budgets if from_s <= at_s < to_s]
+
+
+def mean_kbps(call, from_s, to_s):
+    return np.mean([budget.kbps for budget in budgets(call, from_s, to_s)])
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [Shape(24), Shape(24, burst_bytes=1600), Shape(24, 0.2, jitter_s=0.1)],
+    ids=["serial", "token bucket", "jitter"],
+)
+def test_24_kbps_is_nearly_filled_and_delay_stays_under_600_ms(shape):
+    call = Call(shape, 50)
+    assert max(p95_s(call, 5, 25), p95_s(call, 25, 50)) < 0.6
+    assert fps(call, 5, 50) > 29
+    assert all(20 < caller.wire.size / 125 / 50 < 24 for caller in call.callers)
+    assert np.mean([late_s > 0.04 for _, late_s in call.callers[0].heard]) < 0.05
+
+
+def test_a_call_follows_a_link_down_and_up_again():
+    call = Call(Shape(lambda at_s: 16 if 15 < at_s < 30 else 64), 55)
+    assert p95_s(call, 20, 30) < 0.7 and fps(call, 20, 30) > 28
+    assert mean_kbps(call, 12, 15) > 15 > 8 > mean_kbps(call, 20, 30)
+    assert mean_kbps(call, 50, 55) > 15
+    assert budgets(call, 25, 26)[0].bundle_s > 0.1 > budgets(call, 54, 55)[0].bundle_s
+
+
+def test_9_6_kbps_carries_a_call():
+    call = Call(Shape(9.6), 40)
+    assert p95_s(call, 10, 40) < 1 and fps(call, 10, 40) > 28
+
+
+def test_loss_is_not_taken_for_a_thinner_link():
+    call = Call(Shape(24, loss=0.02), 50)
+    assert mean_kbps(call, 10, 50) > 7 and fps(call, 5, 50) > 25
+
+
+def test_packets_are_plain_while_the_link_is_wide_and_packed_while_it_is_not():
+    call = Call(Shape(lambda at_s: 24 if 3 < at_s < 12 else 5000, 0.01), 40)
+    assert {budget.kbps for budget in budgets(call, 0, 3)} == {None}
+    assert 3 < mean_kbps(call, 8, 12) < 14 and p95_s(call, 9, 12) < 0.6
+    assert {budget.kbps for budget in budgets(call, 38, 40)} == {None}
+
+
+def test_the_users_bound_holds_on_any_link():
+    call = Call(Shape(5000, 0.01), 3, most_kbps=8)
+    assert {(budget.kbps, budget.bundle_s) for budget in budgets(call, 0, 3)} == {(8, 0.1)}
+
+
+def test_the_picture_takes_what_silence_leaves():
+    call = Call(Shape(24), 40, speaks=lambda at_s: at_s < 20)
+    assert mean_kbps(call, 30, 40) > mean_kbps(call, 10, 20) + 2

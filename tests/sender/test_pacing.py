@@ -1,0 +1,53 @@
+from collections import Counter
+
+import pytest
+
+from sender.pacing import Effort, Pace, Pacer
+
+
+def work(pace, motion_s, refining_s, seconds=20):
+    """A machine with these costs for each frame. Gives its efforts, and its last lateness."""
+    costs_s = {Effort.SKIP: 0.0, Effort.MOTION: motion_s, Effort.REFINE: motion_s + refining_s}
+    pacer, now_s, efforts = Pacer(pace, 0.0), 0.0, Counter()
+    for frame in range(30 * seconds):
+        now_s += pacer.wait_s(frame / 30, now_s)
+        efforts[effort := pacer.effort(frame / 30, now_s)] += 1
+        now_s += costs_s[effort]
+    return efforts, now_s - seconds
+
+
+def test_a_machine_that_keeps_up_sheds_nothing():
+    assert work(Pace.LIVE, 0.015, 0.015)[0] == {Effort.REFINE: 600}
+
+
+def test_refinement_goes_before_frames():
+    efforts, late_s = work(Pace.LIVE, 0.025, 0.03)
+    assert efforts[Effort.SKIP] == 0 and 20 < efforts[Effort.REFINE] < 200
+    assert late_s < 0.1
+
+
+def test_frames_go_before_delay_and_the_picture_still_improves():
+    efforts, late_s = work(Pace.LIVE, 0.06, 0.03)
+    assert 250 < efforts[Effort.SKIP] < 320 and 15 < efforts[Effort.REFINE] < 30
+    assert late_s < 0.15
+
+
+def test_one_slow_frame_costs_no_others():
+    pacer = Pacer(Pace.LIVE, 0.0)
+    efforts = [pacer.effort(frame / 30, max(frame / 30, 0.15 + frame / 100)) for frame in range(30)]
+    assert Effort.SKIP not in efforts
+
+
+def test_a_file_loses_no_frame_on_any_machine():
+    assert Effort.SKIP not in work(Pace.FILE, 0.2, 0.1)[0]
+
+
+def test_a_file_that_was_held_up_goes_on_at_its_own_pace():
+    pacer = Pacer(Pace.FILE, 0.0)
+    pacer.effort(1.0, 11.0)
+    assert pacer.wait_s(1.5, 11.0) == pytest.approx(0.5)
+
+
+def test_a_fast_file_neither_waits_nor_sheds():
+    assert work(Pace.FAST, 0.001, 0.0) == ({Effort.REFINE: 600}, pytest.approx(-19.4))
+    assert work(Pace.FAST, 0.2, 0.1)[0] == {Effort.REFINE: 600}
