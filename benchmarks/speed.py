@@ -25,11 +25,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing.footage import FPS, looped, with_speech
+from benchmarks.timing.peer import peer_python
 from benchmarks.timing.processes import FACEWIRE, ONE_THREAD, Cost, Process, cost_of, started
 
 CALLS = Path(__file__).parents[2] / "shared" / "media" / "calls"
-PEER_HOME = Path.home() / ".cache" / "facewire-face-mesh"
-PEER_PACKAGES = "av absl-py attrs flatbuffers matplotlib numpy<2 opencv-python-headless<4.12"
 VGA, KBPS = (640, 480), 8
 SIZES = {"480p": (854, 480), "1080p": (1920, 1080)}
 SETTLE_S = 3.0  # of a call, before its CPU time is counted
@@ -63,7 +62,7 @@ class Rig:
 def commands(rig: Rig) -> Iterator[Row]:
     clip, capture, video = rig.vga(rig.seconds), rig.folder / "c.pcapng", rig.folder / "v.y4m"
     av1, stream = (sys.executable, "-m", "benchmarks.timing.av1"), rig.folder / "av1"
-    peer = rig.peer_python or _peer_python()
+    peer = rig.peer_python or peer_python()
     works = {
         "MediaPipe Face Mesh with irises": (None, peer, "-m", "benchmarks.timing.face_mesh", clip),
         "`facewire track`": (0.8, *FACEWIRE, "track", clip, "--out", rig.folder / "p.jsonl"),
@@ -207,19 +206,6 @@ def _cores(processes: list[Process], seconds: float) -> list[float]:
 def _profile(clip: Path) -> dict[str, tuple[dict[str, float], list[float]]]:
     command = [sys.executable, "-m", "benchmarks.timing.stages", str(clip), str(KBPS)]
     return dict(json.loads(subprocess.check_output(command, env=os.environ | ONE_THREAD)))
-
-
-def _peer_python() -> Path:
-    """MediaPipe pins NumPy 1, and asks for JAX, which Face Mesh does not use."""
-    python, ready = PEER_HOME / "bin" / "python", PEER_HOME / "ready"
-    if not ready.exists():
-        install = [str(python), "-m", "pip", "install", "--quiet"]
-        subprocess.run([sys.executable, "-m", "venv", PEER_HOME], check=True)
-        subprocess.run([*install, "protobuf>=4.25.3,<5", *PEER_PACKAGES.split()], check=True)
-        subprocess.run([*install, "--no-deps", "mediapipe==0.10.21"], check=True)
-        subprocess.run([python, "-c", "import mediapipe"], check=True)  # builds a font cache
-        ready.touch()
-    return python
 
 
 def _aim(value: float, most: float | None) -> str:
