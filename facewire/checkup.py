@@ -57,7 +57,9 @@ def _camera() -> str:
 
 def _microphone() -> str:
     heard: list[bool] = []
-    with contextlib.closing(SoundDevice("microphone", lambda block, _: heard.append(bool(block.any())))):
+    with contextlib.closing(
+        SoundDevice("microphone", lambda block, _: heard.append(bool(block.any())))
+    ):
         time.sleep(SETTLING_S)
     if not any(heard):
         raise SourceError("it gives pure silence; unmute it, and allow its use")
@@ -75,7 +77,7 @@ def _display() -> str:
     except NoDisplayError as error:
         raise OutputError(
             f"{error.cause}; run on a desktop with OpenGL 3.3 (on Debian and Ubuntu: apt install "
-            "libgl1 libglu1-mesa), or use --headless with --out"
+            "libgl1), or use --headless with --out"
         ) from None
     return "a window with OpenGL 3.3 opens"
 

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pyglet
+import pyglet.app
 from pyglet import gl
 from pyglet.image import Texture
 from pyglet.sprite import Sprite

@@ -90,11 +90,24 @@ def _open(screen: Screen) -> "Viewer":
     pyglet.options.shadow_window = False
     pyglet.options.dpi_scaling = "stretch"
     try:
-        from receiver.window.viewer import Viewer
+        with _signal_handlers_kept():
+            from receiver.window.viewer import Viewer
 
-        return Viewer(screen)
+            return Viewer(screen)
     except Exception as error:  # each system and driver fails in its own way
         raise NoDisplayError(f"no window with OpenGL 3.3 can be opened ({error})") from None
+
+
+@contextlib.contextmanager
+def _signal_handlers_kept() -> Iterator[None]:
+    """On macOS pyglet puts in its own, which end the process with its outputs unfinished."""
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            if signal.getsignal(number) is not handler:
+                signal.signal(number, handler)
 
 
 @contextlib.contextmanager
