@@ -11,6 +11,7 @@ SHED_STRAIN_S = 0.008  # frames that wait this long on average find the encoder 
 SHED_LATE_S = 0.03
 SKIP_STRAIN_S = 0.04  # more than a frame behind, though nothing is being refined
 SKIP_LATE_S = 0.25  # a shorter hiccup is made up within a few frames
+LONGEST_SKIP_S = 0.2  # on a machine that can barely read the file, some frames still go
 FILE_SHED_LATE_S = 0.5
 FILE_SLIP_S = 1.0  # a file this late goes on from where it is, as if it had been paused
 RARELY_S = 1.0  # between refinements on the slowest machine, whose picture must still improve
@@ -19,7 +20,12 @@ RARELY_S = 1.0  # between refinements on the slowest machine, whose picture must
 class Pace(Enum):
     FAST = auto()  # as quickly as both ends can, dropping nothing
     FILE = auto()  # at the file's own pace, but it can wait: nothing is dropped
-    LIVE = auto()  # someone is waiting to answer, so late frames are dropped
+    LIVE = auto()  # a file in a call: someone is waiting to answer, so late frames are dropped
+    CAMERA = auto()  # it drops frames itself, by keeping only the newest
+
+    @property
+    def can_wait(self) -> bool:
+        return self in (Pace.FAST, Pace.FILE)
 
 
 class Effort(Enum):
@@ -34,7 +40,7 @@ class Pacer:
         self._pace = pace
         self._strain_s = 0.0  # the recent mean of how late frames are
         self._time_s = 0.0
-        self._refined_s = -math.inf
+        self._encoded_s = self._refined_s = -math.inf
 
     def wait_s(self, time_s: float, now_s: float) -> float:
         """How long it is until a frame is due."""
@@ -46,21 +52,21 @@ class Pacer:
         weight = min((time_s - self._time_s) / STRAIN_MEMORY_S, 0.1)
         self._strain_s += weight * (min(late_s, SKIP_LATE_S) - self._strain_s)
         self._time_s = time_s
-        effort = self._affordable(late_s)
-        if effort is Effort.MOTION and time_s >= self._refined_s + RARELY_S:
-            effort = Effort.REFINE
-        if effort is Effort.REFINE:
-            self._refined_s = time_s
-        return effort
-
-    def _affordable(self, late_s: float) -> Effort:
-        if self._pace is Pace.FAST:
-            return Effort.REFINE
-        if self._pace is Pace.FILE:
-            if late_s > FILE_SLIP_S:
-                self.origin_s += late_s
-            return Effort.MOTION if late_s > FILE_SHED_LATE_S else Effort.REFINE
-        if late_s > SKIP_LATE_S or min(late_s, self._strain_s) > SKIP_STRAIN_S:
+        if late_s > FILE_SLIP_S and self._pace in (Pace.FILE, Pace.LIVE):
+            self.origin_s += late_s
+        if self._is_too_late(late_s) and time_s < self._encoded_s + LONGEST_SKIP_S:
             return Effort.SKIP
-        is_strained = late_s > SHED_LATE_S or self._strain_s > SHED_STRAIN_S
-        return Effort.MOTION if is_strained else Effort.REFINE
+        self._encoded_s = time_s
+        if self._is_strained(late_s) and time_s < self._refined_s + RARELY_S:
+            return Effort.MOTION
+        self._refined_s = time_s
+        return Effort.REFINE
+
+    def _is_too_late(self, late_s: float) -> bool:
+        is_behind = late_s > SKIP_LATE_S or min(late_s, self._strain_s) > SKIP_STRAIN_S
+        return is_behind and self._pace is Pace.LIVE
+
+    def _is_strained(self, late_s: float) -> bool:
+        if self._pace.can_wait:
+            return late_s > FILE_SHED_LATE_S and self._pace is Pace.FILE
+        return late_s > SHED_LATE_S or self._strain_s > SHED_STRAIN_S

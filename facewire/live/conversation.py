@@ -15,7 +15,6 @@ from protocol.kinds import Kind, kind_of
 from protocol.link.congestion import WIDE_KBPS
 from protocol.packet import stamp
 from protocol.signals import Bye, Status, nearest_s
-from sender.pacing import Pace
 
 if TYPE_CHECKING:
     from facewire.live.end import End
@@ -84,7 +83,7 @@ class Conversation:
         await transmission.run()
         if self._reception:
             await asyncio.sleep(LINGER_S)
-        elif self._end.sending and self._end.sending.pace is not Pace.LIVE:
+        elif self._end.sending and self._end.sending.pace.can_wait:
             self._line.send([Bye().to_bytes()])
             await self._line.ended()  # their goodbye says that the whole file has arrived
 

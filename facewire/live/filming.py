@@ -14,7 +14,7 @@ from shared.sound import Sound
 
 logger = logging.getLogger(__name__)
 
-MOST_WAITING = 600  # frames and sounds: ten seconds or so, at a few kilobytes each
+MOST_WAITING = 300  # frames and sounds: several seconds; a frame may hold a small picture
 BETWEEN_STREAMS_S = 1 / 30  # the wait for the next sender is left out, as in a replay
 
 

@@ -42,11 +42,11 @@ class Sending:
         avatar: Avatar | None = None,
         on_frame: Callable[[Frame], object] | None = None,
     ) -> None:
-        """A camera's pace is always LIVE. `on_frame` is given each frame that is encoded."""
+        """A camera's pace is always its own. `on_frame` is given each frame that is encoded."""
         self.source = source
         self.sound = sound
         self.kbps = kbps
-        self.pace = Pace.LIVE if source.live else pace
+        self.pace = Pace.CAMERA if source.live else pace
         self.on_frame = on_frame
         self.show_self: Callable[[Moment | Picture | None], object] = lambda _: None
         self.mute = Switch("m", "Mute", mark="Muted")
@@ -62,7 +62,7 @@ class Sending:
     @property
     def capabilities(self) -> Capability:
         capabilities = Capability.SENDS
-        if self.pace is not Pace.LIVE:
+        if self.pace.can_wait:
             capabilities |= Capability.PATIENT
         if self.pace is not Pace.FAST:
             capabilities |= Capability.ADAPTS
@@ -116,23 +116,24 @@ class Transmission:
             self._sending.is_finished = True
         finally:
             self._line.send(self._voice.flush())
-            await self._in_worker(lambda: self._made.extend(encoder.flush()))
+            await self._flush(encoder)
             self._worker.shutdown(wait=False)
 
     async def _send_frames(self, encoder: PictureEncoder, pacer: Pacer, first: Frame) -> None:
         frame: Frame | None = first
-        end_s = 0.0
+        end_s, is_flushed = 0.0, True
         while frame:
             frame = replace(frame, time_s=frame.time_s - self._zero_s)
             end_s, self._reached_s = 2 * frame.time_s - self._reached_s, frame.time_s
             await asyncio.sleep(pacer.wait_s(frame.time_s, time.monotonic()))
             effort = await self._effort(pacer, frame.time_s)
             self._speak_until(frame.time_s)
-            if effort is Effort.SKIP:
-                await self._in_worker(lambda: self._made.extend(encoder.flush()))
-            else:
+            if effort is not Effort.SKIP:
                 budget = self._adapter.budget(time.monotonic())
                 await self._in_worker(self._encode, encoder, frame, budget, effort)
+            elif not is_flushed:
+                await self._flush(encoder)
+            is_flushed = effort is Effort.SKIP
             frame = await self._sending.next_frame()
         self._speak_until(end_s)
 
@@ -142,7 +143,7 @@ class Transmission:
         def has_room() -> bool:
             return not line.stalled.is_set() and not line.session.is_backlogged(time.monotonic())
 
-        if sending.pace is not Pace.LIVE:
+        if sending.pace.can_wait:
             await line.until(has_room)
         elif sending.camera_off.on:
             sending.show_self(None)
@@ -162,6 +163,9 @@ class Transmission:
         if sending.on_frame:
             sending.on_frame(frame)
 
+    async def _flush(self, encoder: PictureEncoder) -> None:
+        await self._in_worker(lambda: self._made.extend(encoder.flush()))
+
     async def _in_worker(self, work: Callable[..., None], *arguments: object) -> None:
         await asyncio.get_running_loop().run_in_executor(self._worker, work, *arguments)
         self._line.send([self._made.popleft() for _ in range(len(self._made))])
@@ -170,8 +174,8 @@ class Transmission:
         """On a timer of its own, so that voice goes on while the camera is slow, off or away."""
         while self._sending.sound and self._sending.pace is not Pace.FAST:
             time_s = time.monotonic() - pacer.origin_s
-            is_live = self._sending.pace is Pace.LIVE
-            self._speak_until(time_s if is_live else min(time_s, self._reached_s))
+            can_wait = self._sending.pace.can_wait
+            self._speak_until(min(time_s, self._reached_s) if can_wait else time_s)
             await asyncio.sleep(VOICE_POLL_S)
         await forever()
 

@@ -32,6 +32,19 @@ def test_frames_go_before_delay_and_the_picture_still_improves():
     assert late_s < 0.15
 
 
+def test_a_file_that_cannot_even_be_read_in_time_still_shows_five_frames_a_second():
+    pacer = Pacer(Pace.LIVE, 0.0)
+    efforts = Counter(pacer.effort(frame / 30, frame / 20) for frame in range(300))
+    assert efforts.total() - efforts[Effort.SKIP] > 45
+    assert 299 / 20 - pacer.origin_s - 299 / 30 < 1
+
+
+def test_a_camera_sheds_refinement_and_leaves_dropping_frames_to_itself():
+    pacer = Pacer(Pace.CAMERA, 0.0)
+    efforts = Counter(pacer.effort(frame / 10, frame / 10 + 0.3) for frame in range(50))
+    assert efforts == {Effort.REFINE: 5, Effort.MOTION: 45}
+
+
 def test_one_slow_frame_costs_no_others():
     pacer = Pacer(Pace.LIVE, 0.0)
     efforts = [pacer.effort(frame / 30, max(frame / 30, 0.15 + frame / 100)) for frame in range(30)]

@@ -96,7 +96,7 @@ def test_a_call_through_a_relay_with_a_window_and_ctrl_c(endless_clip, tmp_path,
             ) as bob,
         ):
             display.focus("facewire call")
-            wait_until(lambda: display.pixels[150:350, 250:550].std() > 20, "their picture")
+            wait_until(lambda: np.median(display.pixels[150:350, 250:550]) > 30, "their picture")
             mark = np.array([196, 40, 40])
             wait_until(lambda: (display.pixels[:60, :300] == mark).all(-1).any(), "the mark")
             wait_until(lambda: received(capture, Kind.PACKET, Kind.BUNDLE), "our picture")
