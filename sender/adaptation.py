@@ -14,6 +14,8 @@ MOST_PACKED_KBPS = 30.0  # unless asked for more: what the plain packets and the
 MEAN_SHARE = 0.85  # of the picture's room; the rest lets a view hurry
 BUNDLE_KBIT = 1.0  # under a bound of the user's, frames wait for about this much company
 HALF_FRAME_S = 1 / 60
+VOICES_PER_SEGMENT = 3  # a voice message delays the call by its own length
+THRIFTY_SPAN_S = 0.04  # shorter ones spend 2 kbit/s on their headers
 FAST_SPAN_S = 0.06  # of a voice message that nobody is waiting for
 
 VOICE_MEMORY_S = 3.0  # for the mean rate of someone who speaks and listens by turns
@@ -44,7 +46,8 @@ class Adapter:
         share_kbps = voice_kbps(link.steady_kbps - link.header_kbps)
         if not share_kbps / VOICE_STEP < self._voice_share_kbps < share_kbps * VOICE_STEP:
             self._voice_share_kbps = share_kbps
-        return min(self._voice_share_kbps, most_kbps), link.interval_s / 3
+        span_s = max(link.interval_s / VOICES_PER_SEGMENT, THRIFTY_SPAN_S) if link.interval_s else 0
+        return min(self._voice_share_kbps, most_kbps), span_s
 
     def note_voice(self, size: int, kbps: float, now_s: float) -> None:
         """Count a voice message, from a coder that takes `kbps` while someone speaks."""

@@ -90,5 +90,6 @@ class End:
     async def _meet(self) -> Meeting:
         if self.screen:
             self.screen.banner, self.screen.status = self.waiting_banner, ""
+            self.screen.marks = ()
         preview = [self.sending.preview()] if self.sending and self.screen else []
         return await first_of(self.route.meet(self.hello), *preview)

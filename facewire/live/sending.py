@@ -71,8 +71,11 @@ class Sending:
     async def preview(self) -> NoReturn:
         """Show people their own camera while they wait. Nothing is encoded."""
         while self.source.live and (frame := await self.next_frame()):
-            self.show_self(None if self.camera_off.on else frame.picture)
+            self.mirror(frame)
         await forever()
+
+    def mirror(self, frame: Frame) -> None:
+        self.show_self(None if self.camera_off.on else frame.picture)
 
     async def next_frame(self) -> Frame | None:
         loop = asyncio.get_running_loop()
@@ -127,6 +130,8 @@ class Transmission:
             end_s, self._reached_s = 2 * frame.time_s - self._reached_s, frame.time_s
             await asyncio.sleep(pacer.wait_s(frame.time_s, time.monotonic()))
             effort = await self._effort(pacer, frame.time_s)
+            if self._sending.camera_off.on or not self._sending.as_seen.on:
+                self._sending.mirror(frame)
             self._speak_until(frame.time_s)
             if effort is not Effort.SKIP:
                 budget = self._adapter.budget(time.monotonic())
@@ -146,7 +151,6 @@ class Transmission:
         if sending.pace.can_wait:
             await line.until(has_room)
         elif sending.camera_off.on:
-            sending.show_self(None)
             return Effort.SKIP
         return pacer.effort(time_s, time.monotonic()) if has_room() else Effort.SKIP
 
@@ -159,7 +163,8 @@ class Transmission:
         encoder.budget = budget
         self._made += encoder.encode(frame, refine=effort is Effort.REFINE)
         sending.frame_count += 1
-        sending.show_self((sending.as_seen.on and encoder.moment()) or frame.picture)
+        if sending.as_seen.on:
+            sending.show_self(encoder.moment() or frame.picture)
         if sending.on_frame:
             sending.on_frame(frame)
 

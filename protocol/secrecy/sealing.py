@@ -8,7 +8,7 @@ from protocol.errors import LinkError
 KEY_BYTES = 32
 NONCE_BYTES = 12
 # As in TLS's CCM_8 suites (RFC 6655). The first bad tag ends the connection and its keys, so a
-# forger gets one try in 2^64; eight more bytes would take 3% of a 24 kbit/s link.
+# forger gets one try in 2^64; eight more bytes would take 2% of a 24 kbit/s link.
 TAG_BYTES = 8
 
 
