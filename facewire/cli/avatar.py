@@ -67,7 +67,7 @@ def avatar(
             given = {**given, **_clicked(picture, front.picture, missing, headless)}
         made = make_avatar(front, face, given)
         tracing = trace_profile(side, made) if side else None
-        data = to_bytes(replace(made, profile=tracing and make_profile(tracing, made)))
+        data = to_bytes(replace(made, profile=make_profile(tracing, made)) if tracing else made)
         drawn = draw_preview(from_bytes(data, str(out)), tracing)
         sheet.path.write_bytes(cv2.imencode(".png", drawn[..., ::-1])[1].tobytes())
         file.path.write_bytes(data)

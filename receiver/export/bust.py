@@ -4,15 +4,15 @@ facewire slides textures within eyes and mouth, which morph targets cannot. So h
 holes, with eyeballs and teeth as patches behind them.
 """
 
-from dataclasses import replace
-
+import cv2
 import numpy as np
 
 from protocol.points import Floats, HeadPoints
 from protocol.staging import Region
 from receiver.export.shapes import SHAPES
+from shared.avatar.backdrop import disc
 from shared.avatar.expression import Expression
-from shared.avatar.likeness import Likeness
+from shared.avatar.likeness import MATTE_SLACK, Likeness
 from shared.avatar.nodes import EYES, head_frame
 from shared.mesh import OPENING_ROWS, Indices
 from shared.raster import MATTE_CLEAR, MATTE_SOLID, Texture
@@ -22,6 +22,7 @@ _UNWRAP = 0.6  # extra texture for each eye span of depth at the sides, where a 
 _BEHIND = 0.035  # eye spans from the skin to a patch
 _OVERLAP = 0.03  # by which a patch reaches behind the edges of its hole
 _THROAT = 0.1  # eye spans of depth behind the teeth
+_TRIM = MATTE_SLACK + 0.008  # eye spans of backdrop around the figure
 _SOLID = (MATTE_CLEAR + MATTE_SOLID) / 2
 
 
@@ -31,26 +32,34 @@ class Bust:
     def __init__(self, likeness: Likeness) -> None:
         self._puppet = puppet = likeness.puppet
         self._grids = puppet.mesh.openings
-        # The texture is drawn with everything open, so that it holds all there is to see.
-        gaping = replace(SHAPES["jawOpen"].eased(0.6), openness=np.full(2, 1.15))
-        self._open = puppet.face(gaping)[0]
-        self.texture, places, is_pictured = _unwrapped(likeness, self._open)
+        self._open = puppet.face(SHAPES["jawOpen"].eased(0.6))[0]
+        self.texture, places = _unwrapped(likeness, puppet.wireframe.rest)
+        column, row = np.clip(places, 0, np.array(self.texture.shape[1::-1]) - 1).astype(int).T
+        is_figure = (self.texture[row, column, 3] > 0) | (puppet.mesh.outside < 0.2)
 
-        sources = np.concatenate([np.arange(len(places)), *map(np.ravel, self._grids.values())])
-        height, width = self.texture.shape[:2]
-        column, row = np.clip(places, 0, (width - 1, height - 1)).astype(int).T
+        # The patches come from a second drawing with the mouth open, set below the first.
+        patched = np.concatenate([grid.ravel() for grid in self._grids.values()])
+        opened, within = _unwrapped(likeness, self._open)
+        rows = within[patched, 1]
+        top, bottom = max(int(rows.min()) - 2, 0), max(int(rows.max()) + 3, 0)
+        below = within[patched] + np.array([0, len(self.texture) - top])
+        self.texture = np.vstack([self.texture, opened[top:bottom]])
+        size = np.array(self.texture.shape[1::-1])
+        places = np.minimum(places, np.array(opened.shape[1::-1]) - 1)
+
         skin = puppet.mesh.triangles
         hollow = np.concatenate([grid[1:-1, 1:-1].ravel() for grid in self._grids.values()])
-        is_figure = is_pictured & (self.texture[row, column, 3] > 0) | (puppet.mesh.outside < 0.2)
         parts = [skin[~np.isin(skin, hollow).any(1) & is_figure[skin].any(1)]]
         first = len(places)
         for grid in self._grids.values():
-            parts.append(_strips(first + np.arange(grid.size).reshape(grid.shape)))
+            parts.append(
+                _strips(np.arange(first, first + grid.size, dtype=np.int32).reshape(grid.shape))
+            )
             first += grid.size
         self._used, corners = np.unique(np.vstack(parts), return_inverse=True)
         self.triangles: Indices = corners.reshape(-1, 3).astype(np.int32)
-        self.places: Floats = (places[sources[self._used]] + 0.5) / (width, height)  # 0 to 1
-        self.head: Floats = np.clip(puppet.head[sources[self._used]], 0, 1)  # the rest is body
+        self.places: Floats = (np.vstack([places, below])[self._used] + 0.5) / size  # 0 to 1
+        self.head: Floats = np.append(puppet.head, puppet.head[patched])[self._used].clip(0, 1)
 
     def vertices(self, expression: Expression) -> HeadPoints:
         """(vertices, 3), with the head unturned."""
@@ -60,7 +69,7 @@ class Bust:
             eye: self._eyeball(eye, gaze) for eye, gaze in zip(EYES, expression.gaze, strict=True)
         } | {Region.MOUTH: self._teeth(face)}
         every = np.vstack([face, *(patches[region].reshape(-1, 3) for region in self._grids)])
-        return every[self._used]
+        return np.asarray(every[self._used])
 
     def _eyeball(self, eye: Region, gaze: Floats) -> Floats:
         patch = self._open[self._grids[eye]]
@@ -90,8 +99,8 @@ def _strips(grid: Indices) -> Indices:
     return np.vstack([np.stack(corner, -1).reshape(-1, 3) for corner in ((a, b, c), (b, d, c))])
 
 
-def _unwrapped(likeness: Likeness, face: HeadPoints) -> tuple[Texture, Floats, Floats]:
-    """The texture, each vertex's pixel in it, and whether the avatar's picture reaches there."""
+def _unwrapped(likeness: Likeness, face: HeadPoints) -> tuple[Texture, Floats]:
+    """A drawing of a face with its sides laid flat, and each vertex's pixel in it."""
     avatar, puppet = likeness.avatar, likeness.puppet
     flat = face[:, :2].copy()
     if avatar.profile:
@@ -106,7 +115,7 @@ def _unwrapped(likeness: Likeness, face: HeadPoints) -> tuple[Texture, Floats, F
     texture[..., :3] = np.median(avatar.picture[::8, ::8], (0, 1))
     drawn = np.column_stack([places, face[:, 2]])
     likeness.draw(texture, drawn, face, np.ones(len(face)), Expression(), sides=(1, 1))
-    texture[..., 3] = np.where(texture[..., 3] > _SOLID, 255, 0)
+    solid = np.where(texture[..., 3] > _SOLID, 255, 0).astype(np.uint8)
+    texture[..., 3] = cv2.erode(solid, disc(_TRIM * avatar.span_px))
     texture[[0, -1], :, 3] = texture[:, [0, -1], 3] = 0  # what lies beyond repeats the edge
-    pictured = puppet.wireframe.rest[:, :2] @ axes + origin
-    return texture, places, ((pictured > 0) & (pictured < avatar.size)).all(1)
+    return texture, places

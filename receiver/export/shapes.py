@@ -9,10 +9,11 @@ import numpy as np
 
 from protocol.points import POINT, Floats
 from shared.avatar.bounded import BoundedFit
-from shared.avatar.expression import AVERAGE, WIDEST_EYE, Expression
+from shared.avatar.expression import AVERAGE, WIDEST_EYE, Expression, lip_gap
 
 FULL_GAZE = (0.25, 0.15)  # eye widths, sideways and up or down
-_THRIFT = 2e-5  # squared eye spans
+_GAP_WEIGHT = 4.0  # against a point, so that a shut mouth stays shut
+_THRIFT = 4e-4  # squared eye spans
 
 _LOWER_LIP = ("lip_lower", "lip_lower_r", "lip_lower_l", "lip_inner_lower")
 _UPPER_LIP = ("lip_upper", "lip_upper_r", "lip_upper_l", "lip_inner_upper")
@@ -94,14 +95,32 @@ def _of_eye(eye: int, side: str) -> dict[str, Expression]:
 _UNSORTED = {name: _of_points(moves) for name, moves in _BY_POINTS.items()}
 SHAPES = dict(sorted((_UNSORTED | _of_eye(0, "Right") | _of_eye(1, "Left")).items()))
 
+# Shapes that would undo each other, by the start of their names. Only the stronger is kept.
+_OPPOSED = (
+    ("mouthPucker", "mouthStretch"),
+    ("mouthRollUpper", "mouthUpperUp"),
+    ("mouthRollLower", "mouthLowerDown"),
+    ("mouthLeft", "mouthRight"),
+    ("jawLeft", "jawRight"),
+    *((f"mouthSmile{side}", f"mouthFrown{side}") for side in ("Left", "Right")),
+)
+
 
 def weights_of(expressions: list[Expression]) -> Floats:
     """(len(expressions), len(SHAPES)): the mix of shapes that comes nearest to each."""
-    return _fit()(np.array([_vector(expression) for expression in expressions]))
+    targets = np.array([_vector(expression) for expression in expressions])
+    first = _fit()(targets)
+    allowed = np.ones(first.shape, bool)
+    for pair in _OPPOSED:
+        one, other = (np.char.startswith(list(SHAPES), start) for start in pair)
+        wins = first[:, one].max(1, keepdims=True) > first[:, other].max(1, keepdims=True)
+        allowed &= ~np.where(wins, other, one)
+    return _fit()(targets, allowed)
 
 
 def _vector(expression: Expression) -> Floats:
-    return np.concatenate([expression.moves.flat, expression.openness - 1, expression.gaze.flat])
+    gap = _GAP_WEIGHT * lip_gap(expression.moves)
+    return np.hstack([expression.moves.flat, gap, expression.openness - 1, expression.gaze.flat])
 
 
 @functools.cache

@@ -37,12 +37,13 @@ class Vmc:
         try:
             found = socket.getaddrinfo(*parse_address(address), type=socket.SOCK_DGRAM)
             # VTuber programs listen on IPv4, which has the lower number.
-            family, kind, _, _, self._address = min(found, key=lambda entry: entry[0])
+            family, kind, _, _, peer = min(found, key=lambda entry: entry[0])
             self._socket = socket.socket(family, kind)
         except (OSError, ValueError):
             raise OutputError(
                 f"cannot find {address} for --vmc; give HOST:PORT, as in 127.0.0.1:{USUAL_PORT}"
             ) from None
+        self._address = peer
         self._socket.setblocking(False)
         self._reader = Reader()
 

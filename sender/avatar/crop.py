@@ -77,7 +77,9 @@ def _planes(plane: Floats, blur_px: float) -> Floats:
         return np.asarray(cv2.GaussianBlur(values, (0, 0), times * blur_px), np.float32)
 
     def usual(energy: Floats, times: float) -> Floats:
-        return np.sqrt(blurred(energy, times) + _QUIET * energy.mean() + np.float32(1e-7))
+        return np.asarray(
+            np.sqrt(blurred(energy, times) + _QUIET * energy.mean() + np.float32(1e-7))
+        )
 
     smooth = blurred(plane, 1)
     contrast = smooth - blurred(plane, 2.5)

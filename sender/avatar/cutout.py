@@ -10,10 +10,12 @@ from protocol.errors import SetupError
 from protocol.points import Floats
 from sender.sources.file import FileSource
 from sender.tracking.matte import person_matte
+from shared.avatar.backdrop import disc
 from shared.frame import Picture
 
 BEHIND_TRANSPARENT = (214, 222, 226)
 _PLAIN_LEVELS = 14  # a plain backdrop varies by no more than this around the top of a picture
+_NETWORK_MISS = 0.02  # of a picture's height
 _NETWORK_ASPECT = 16 / 9
 
 
@@ -34,7 +36,7 @@ def read_portrait(path: Path) -> Portrait:
     if path.is_file() and path.suffix.lower() in (".png", ".webp", ".gif", ".tif", ".tiff"):
         layers = cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_UNCHANGED)
         if layers is not None and layers.shape == (*picture.shape[:2], 4):
-            full = np.iinfo(layers.dtype).max if layers.dtype.kind == "u" else 1
+            full = 256**layers.itemsize - 1 if layers.dtype.kind == "u" else 1
             opacity = layers[..., 3].astype(np.float32) / full
             if opacity.min() < 0.5:
                 laid = opacity[..., None] * picture + (1 - opacity[..., None]) * BEHIND_TRANSPARENT
@@ -50,7 +52,9 @@ def figure_of(portrait: Portrait, is_human: bool) -> Floats | None:
     person = _person(portrait.picture) if is_human else None
     if plain is None or person is None:
         return person if plain is None else plain
-    return np.maximum(plain, person > 0.9).astype(np.float32)  # a white shirt on a white wall
+    # The colours give the exact edge; the network knows a white shirt from a shadow on the wall.
+    near = cv2.dilate((person > 0.3).astype(np.uint8), disc(_NETWORK_MISS * len(person)))
+    return np.asarray(np.maximum(plain * near, person > 0.9).astype(np.float32))
 
 
 def _against_plain_backdrop(picture: Picture) -> Floats | None:

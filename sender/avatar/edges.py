@@ -11,7 +11,7 @@ import numpy as np
 
 from protocol.points import Floats, ImagePoints
 from protocol.staging import Region
-from shared.avatar.nodes import EDGES, EYES, NODE, NODE_NAMES, Nodes, edge_curves, head_frame
+from shared.avatar.nodes import EDGES, EYES, NODE, NODE_NAMES, Nodes, head_frame
 from shared.frame import Picture
 
 _ANGLES = 72
@@ -27,8 +27,6 @@ _CLEAR_FOR_HUMAN = (0.75, 0.94)  # more than a photographed eye's, which registr
 _CLEAR_FOR_OTHERS = (0.55, 0.5)
 _MOST_ADDED = 0.3  # of an outline's area; a larger patch is skin
 _DRAWN_LIP = 0.045  # eye spans
-_UNLIKE_LIP = 22  # distance in CIE Lab
-_UNLIKE_SHARE = 0.4
 
 
 def snap_edges(picture: Picture, nodes: Nodes, fixed: Collection[str], is_human: bool) -> Nodes:
@@ -50,21 +48,6 @@ def snap_edges(picture: Picture, nodes: Nodes, fixed: Collection[str], is_human:
                     inner = snapped[NODE[f"lip_inner_{lip}{side}"]]
                     snapped[NODE[f"lip_{lip}{side}"]] = inner + way * down
     return snapped
-
-
-def shows_inside(picture: Picture, nodes: Nodes) -> bool:
-    """Whether teeth or darkness lie between the lips. The network takes full ones for parted."""
-    top, bottom = edge_curves(nodes, Region.MOUTH, np.linspace(0.3, 0.7, 9))
-    between = top + np.linspace(0.1, 0.9, 9)[:, None, None] * (bottom - top)
-    lips = [
-        edge + (nodes[NODE[f"lip_{lip}"]] - edge[4]) / 2
-        for edge, lip in ((top, "upper"), (bottom, "lower"))
-    ]
-    places = np.concatenate([lips, between]).astype(np.float32)
-    seen = cv2.remap(picture, places, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
-    colours = cv2.cvtColor(seen.astype(np.float32) / 255, cv2.COLOR_RGB2Lab)
-    unlike = np.linalg.norm(colours[2:, None] - np.median(colours[:2], 1)[:, None], axis=3).min(1)
-    return bool((unlike > _UNLIKE_LIP).mean() > _UNLIKE_SHARE)
 
 
 def _outline(

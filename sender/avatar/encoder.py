@@ -82,17 +82,8 @@ class AvatarEncoder:
         if self._last is None or self._size is None:
             return None
         time_s, packet = self._last
-        return Dressed(
-            time_s=time_s,
-            packet=packet,
-            size=self._size,
-            state=packet.values,
-            room={},
-            figure=None,
-            likeness=self._likeness,
-            neutral=Neutral.average(self._size),
-            presence=packet.found,
-        )
+        player = Neutral.average(self._size)
+        return Dressed.of(time_s, packet, self._size, self._likeness, player, packet.found)
 
     def flush(self) -> list[bytes]:
         """The frames that are waiting for a bundle to fill."""
@@ -131,4 +122,4 @@ def _curvature(player: Neutral) -> Floats:
     tolerance[POINTS], tolerance[GAZE], tolerance[EYE_RATIO] = 0.025, 0.04, 0.03
     gap = np.zeros(len(STEP))
     gap[POINTS].reshape(-1, 2)[[INNER_UPPER, INNER_LOWER], 1] = np.array([-1, 1]) / 0.01
-    return np.diag(tolerance**-2.0) + np.outer(gap, gap)
+    return np.asarray(np.diag(tolerance**-2.0) + np.outer(gap, gap))

@@ -10,7 +10,8 @@ from protocol.errors import AvatarError
 from protocol.points import POINT_NAMES, ImagePoints
 from protocol.staging import Region
 from sender.avatar.crop import CORNER_NAMES, Crop
-from sender.avatar.edges import shows_inside, snap_edges
+from sender.avatar.edges import snap_edges
+from sender.avatar.lips import parted_lips
 from sender.avatar.reference import reference_face
 from sender.avatar.registration import Pins, register
 from sender.tracking.face import Face
@@ -25,7 +26,7 @@ Named: TypeAlias = Mapping[str, ImagePoints]  # by node
 
 _GIVEN_DOUBT_PX = 0.3  # of the crop
 _TRACKED_DOUBT_PX = 1.5
-_PARTED_LIPS = 0.05  # eye spans; the reference's are together, so registration cannot follow these
+_SURELY_SHUT = 0.025  # eye spans between the tracked lips
 _SAME_FACE = 0.25  # eye spans between the given corners and the tracked ones
 _BEYOND_CROP = ("chin", "forehead", "temple", "ear", "jaw")
 _UNPINNED = (*_BEYOND_CROP, "lip_inner")
@@ -62,11 +63,11 @@ def fit_nodes(picture: Picture, face: Face | None, given: Named) -> Nodes:
     for name, point in known.items():
         if name in given or name.startswith(_BEYOND_CROP):
             nodes[NODE[name]] = point
-    parted = _with_known_mouth(nodes, known)
-    if any(name.startswith("lip_inner") for name in given) or (
-        face and lip_gap(face.shape) > _PARTED_LIPS and shows_inside(picture, parted)
-    ):
-        nodes = parted
+    if any(name.startswith("lip_inner") for name in given):
+        nodes = _with_known_mouth(nodes, known)
+    elif face and lip_gap(face.shape) > _SURELY_SHUT:
+        parted = parted_lips(picture, _with_known_mouth(nodes, known))
+        nodes = nodes if parted is None else parted
     nodes = snap_edges(picture, nodes, given.keys(), is_human=face is not None)
     _check(nodes, picture)
     return nodes

@@ -1,12 +1,13 @@
 """From one picture, or two, to an avatar."""
 
+import logging
 from dataclasses import replace
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from protocol.errors import AvatarError
+from protocol.errors import AvatarError, SetupError
 from protocol.points import Floats
 from sender.avatar.crop import CORNER_NAMES
 from sender.avatar.cutout import Portrait, figure_of
@@ -19,17 +20,24 @@ from shared.avatar.model import Avatar, Matte
 from shared.avatar.nodes import Nodes, head_frame
 from shared.frame import Frame, Picture
 
-KEPT_SPAN_PX = 224  # between the outer eye corners; a larger picture is scaled down
-KEPT_SPANS = ((-2.6, -1.9), (2.6, 2.5))  # around the eyes: head and shoulders
+logger = logging.getLogger(__name__)
+
+KEPT_SPAN_PX = 208  # between the outer eye corners; a larger picture is scaled down
+KEPT_SPANS = ((-3.4, -1.9), (3.4, 2.4))  # around the eyes: head and shoulders
 NEEDED_SPANS = ((-0.9, -0.7), (0.9, 1.4))  # for the jaw to drop and the head to turn
 MAX_GAZE = 0.25  # eye widths
 
-_MATTE_SLACK = 0.03  # eye spans; backdrop that moves with a head is less odd than hair left behind
+_OPEN_EYE_RATIO = 0.12
+_FEATHER = 0.012  # eye spans
 _SKULL = ((0, 0.25), (0.62, 0.8))  # centre and half axes, in eye spans: figure, whatever else is
 
 
 def find_face(picture: Picture) -> Face | None:
-    return make_tracker("net").track(Frame(picture, 0))
+    try:
+        return make_tracker("net").track(Frame(picture, 0))
+    except SetupError as error:  # points that are given or clicked need no network
+        logger.warning("faces cannot be detected: %s", error)
+        return None
 
 
 def missing_points(face: Face | None, given: Named) -> list[str]:
@@ -54,6 +62,10 @@ def make_avatar(portrait: Portrait, face: Face | None, given: Named) -> Avatar:
     avatar = _with_room(Avatar(portrait.picture, matte, nodes).shrunk(KEPT_SPAN_PX))
     if face is None:
         return avatar
+    if face.eye_ratio.min() < _OPEN_EYE_RATIO:
+        logger.warning(
+            "an eye is nearly shut, and will stay so; a picture with both open is better"
+        )
     yaw, pitch = np.clip((face.pose.yaw, face.pose.pitch), -MAX_FACING_DEG, MAX_FACING_DEG).tolist()
     return replace(avatar, facing=(yaw, pitch), gaze=np.clip(face.gaze, -MAX_GAZE, MAX_GAZE))
 
@@ -89,6 +101,4 @@ def _matte(figure: Floats | None, nodes: Nodes) -> Matte:
     skull = _SKULL[0] + _SKULL[1] * np.column_stack([np.cos(angles), np.sin(angles)])
     solid = (figure > 0.3).astype(np.uint8) * 255
     cv2.fillConvexPoly(solid, np.rint(skull @ axes + origin).astype(np.int32), (255,))
-    slack_px = _MATTE_SLACK * float(np.linalg.norm(axes[0]))
-    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * round(slack_px) + 1,) * 2)
-    return np.asarray(cv2.GaussianBlur(cv2.dilate(solid, disc), (0, 0), slack_px / 2), np.uint8)
+    return np.asarray(cv2.GaussianBlur(solid, (0, 0), _FEATHER * np.hypot(*axes[0])), np.uint8)

@@ -55,7 +55,8 @@ def _traced(tracing: Tracing) -> Picture:
     height_px = float(np.ptp(tracing.turns[:, 1]))
     zoom = TILE_PX / height_px
     picture = np.where(tracing.figure[..., None] > 0, tracing.picture, tracing.picture // 2)
-    tile, shift = _close_up(picture, tracing.turns.mean(0) + (height_px / 2, -height_px / 5), zoom)
+    centre = tracing.turns.mean(0) + height_px * np.array([0.5, -0.2])
+    tile, shift = _close_up(picture, centre, zoom)
     return _dotted(tile, tracing.turns * zoom + shift)
 
 

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
 from protocol.errors import AvatarError
 from protocol.points import Floats, ImagePoints
 from sender.avatar.cutout import Portrait, figure_of
+from sender.avatar.making import find_face
 from shared.avatar.backdrop import filled
 from shared.avatar.model import PROFILE_HEIGHTS, SIDE_DEPTHS, SIDE_HEIGHTS, Avatar, Profile
 from shared.avatar.nodes import NODE, upright
@@ -33,11 +35,15 @@ _SIGNS = np.array([sign for *_, sign, _ in TURNS.values()])
 _SLACK = np.array([slack for *_, slack in TURNS.values()])
 _BRIDGE, _TIP, _MOUTH, _CHIN = map(list(TURNS).index, ("nose_bridge", "nose_tip", "mouth", "chin"))
 
+_LEAST_YAW_DEG = 45
 _STEP = 0.01  # eye spans between samples of the outline
 _SMOOTHING = 0.018  # eye spans
 _CLEAR_TURN = 4.0  # radians per eye span
-_LEAST_SCORE = 0.5  # of 1, which is every turn clear
+_LEAST_SCORE = 0.7  # of 1, which is every turn clear
 _NOSE_LENGTH = (0.08, 0.6)  # eye spans by which a tip stands out from the bridge
+_HEAD_LENGTH = (1.3, 2.9)  # from the bridge to the back of the hair
+_BEYOND_NOSE = 0.12  # by which lips or a fringe may stand out further
+_THROAT_BELOW = 0.3  # the chin
 _FACE_PLANE = -0.255  # the mean depth of bridge, mouth and chin on the average face
 _WORKING_SIDE_PX = 900
 _SIDE_PX_PER_SPAN = 128
@@ -54,13 +60,15 @@ class Tracing:
 
 def trace_profile(portrait: Portrait, avatar: Avatar) -> Tracing:
     """Find the turns of a face that looks left or right. Raises AvatarError."""
+    if (face := find_face(portrait.picture)) and abs(face.pose.yaw) < _LEAST_YAW_DEG:
+        raise AvatarError("the profile shows a face from the front; take one square from the side")
     picture, figure = _silhouette(portrait)
-    heights = _heights(avatar)
+    heights, breadth = _heights(avatar), figure.sum(1)
     best_score, best = _LEAST_SCORE, None
     for way in (1, -1):
         edge = _edge(figure[:, ::way])
-        for span_px in np.geomspace(len(edge) / 14, len(edge) / 2, 40):
-            score, rows = _best_turns(edge, span_px, heights)
+        for span_px in np.geomspace(len(edge) / 14, len(edge) / 1.8, 48):
+            score, rows = _best_turns(edge, breadth, span_px, heights)
             if score > best_score:
                 turns = np.column_stack([np.interp(rows, np.arange(len(edge)), edge), rows])
                 best_score, best = score, Tracing(picture[:, ::way], figure[:, ::way], turns)
@@ -93,7 +101,9 @@ def make_profile(tracing: Tracing, avatar: Avatar) -> Profile:
     )
     places = np.dstack(np.meshgrid(zero_px + across * span_px, rows(down))).astype(np.float32)
     inner = cv2.erode(np.ascontiguousarray(tracing.figure), np.ones((5, 5), np.uint8))
-    smooth = cv2.GaussianBlur(filled(tracing.picture, inner), (0, 0), span_px / fineness / 3)
+    smooth = cv2.GaussianBlur(
+        filled(tracing.picture, inner.astype(np.float32)), (0, 0), span_px / fineness / 3
+    )
     side = cv2.remap(smooth, places, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
     return Profile(np.clip(depths, *SIDE_DEPTHS), _in_same_light(np.asarray(side), avatar))
 
@@ -102,14 +112,16 @@ def _heights(avatar: Avatar) -> Floats:
     """Where the front picture puts each turn."""
     y = upright(avatar.nodes, avatar.nodes)[:, 1]
     heights = [(y[NODE[above]] + y[NODE[below]]) / 2 for above, below, *_ in TURNS.values()]
-    return np.maximum.accumulate(heights) + 1e-3 * np.arange(len(TURNS))
+    return np.asarray(np.maximum.accumulate(heights) + 1e-3 * np.arange(len(TURNS)))
 
 
 def _silhouette(portrait: Portrait) -> tuple[Picture, Floats]:
     """The picture at a working size, and its figure with the edge cut along the colours."""
     rough = figure_of(portrait, is_human=True)
     zoom = min(_WORKING_SIDE_PX / max(portrait.picture.shape), 1)
-    picture = np.asarray(cv2.resize(portrait.picture, None, None, zoom, zoom, cv2.INTER_AREA))
+    picture = np.asarray(
+        cv2.resize(portrait.picture, None, None, zoom, zoom, cv2.INTER_AREA), np.uint8
+    )
     if rough is None:
         return picture, np.zeros(picture.shape[:2], np.float32)
     solid = (cv2.resize(rough, picture.shape[1::-1]) > 0.5).astype(np.uint8)
@@ -121,7 +133,7 @@ def _silhouette(portrait: Portrait) -> tuple[Picture, Floats]:
         cv2.setRNGSeed(0)
         models = np.zeros((1, 65)), np.zeros((1, 65))
         cv2.grabCut(picture, labels, (0, 0, 0, 0), *models, 2, cv2.GC_INIT_WITH_MASK)
-        solid = labels & 1
+        solid = (labels & 1).astype(np.uint8)
     _, parts = cv2.connectedComponents(solid)
     largest = np.bincount(parts.ravel(), solid.ravel()).argmax()
     return picture, ((parts == largest) & (solid > 0)).astype(np.float32)
@@ -129,10 +141,12 @@ def _silhouette(portrait: Portrait) -> tuple[Picture, Floats]:
 
 def _edge(figure: Floats) -> Floats:
     """The figure's first column in each row; the picture's width where it has none."""
-    return np.where(figure.any(1), figure.argmax(1), figure.shape[1]).astype(float)
+    return np.asarray(np.where(figure.any(1), figure.argmax(1), figure.shape[1]).astype(float))
 
 
-def _best_turns(edge: Floats, span_px: float, heights: Floats) -> tuple[float, Floats]:
+def _best_turns(
+    edge: Floats, breadth: Floats, span_px: float, heights: Floats
+) -> tuple[float, Floats]:
     """The clearest set of turns for a face of this size: its score, and their rows."""
     rows = np.arange(0, len(edge) - 1, _STEP * span_px)
     depth = np.interp(rows, np.arange(len(edge)), edge)[:, None] / span_px
@@ -149,13 +163,29 @@ def _best_turns(edge: Floats, span_px: float, heights: Floats) -> tuple[float, F
         found.append(window[starts, turns.argmax(1)])
         clarity.append(np.tanh(turns.max(1) / _CLEAR_TURN))
     at = np.array(found)
-    nose = depth[at[_BRIDGE]] - depth[at[_TIP]]
-    is_face = (np.diff(at, axis=0) > 0).all(0) & (
-        depth[at[_TIP]] < depth[at].min(0) + _NOSE_LENGTH[0]
+    in_order = (np.diff(at, axis=0) > 0).all(0)
+    scores = (
+        np.mean(clarity, 0)
+        * in_order
+        * _is_head(depth, at, np.interp(rows, np.arange(len(edge)), breadth) / span_px)
     )
-    is_face &= (_NOSE_LENGTH[0] < nose) & (np.ptp(depth[at], axis=0) < _NOSE_LENGTH[1])
-    scores = np.mean(clarity, 0) * is_face
     return float(scores.max()), rows[at[:, scores.argmax()]]
+
+
+def _is_head(depth: Floats, at: NDArray[np.int64], breadth: Floats) -> NDArray[np.bool_]:
+    """Which sets of turns are a face on a head of its size. An ear's outline has turns too."""
+    tip, bridge, chin = depth[at[[_TIP, _BRIDGE, _CHIN]]]
+    throat = depth[np.minimum(at[_CHIN] + round(_THROAT_BELOW / _STEP), len(depth) - 1)]
+    foremost = np.minimum.accumulate(depth)[at[_CHIN]]  # from the crown to the chin
+    behind = breadth[at[_BRIDGE]]
+    return np.asarray(
+        (bridge - tip > _NOSE_LENGTH[0])
+        & (np.ptp(depth[at], axis=0) < _NOSE_LENGTH[1])
+        & (tip < foremost + _BEYOND_NOSE)
+        & (throat > chin + _NOSE_LENGTH[0])
+        & (behind > _HEAD_LENGTH[0])
+        & (behind < _HEAD_LENGTH[1])
+    )
 
 
 def _in_same_light(side: Picture, avatar: Avatar) -> Picture:

@@ -51,7 +51,7 @@ class Field:
 
 def register(reference: Reference, crop: Picture, pins: Pins = NO_PINS) -> Field:
     """`crop` is the target with its border."""
-    controls = np.zeros((2, 2, 2))
+    controls: Floats = np.zeros((2, 2, 2))
     for level, planes in zip(LEVELS, reference.planes, strict=True):
         finer = _basis(controls.shape[1], np.linspace(0, SIDE_PX - 1, level.grid))
         problem = _Problem(level, planes, crop, _stiffness(reference, level), pins)
@@ -63,7 +63,7 @@ def register(reference: Reference, crop: Picture, pins: Pins = NO_PINS) -> Field
 def _basis(grid: int, at: Floats) -> Floats:
     """(len(at), grid): the linear spline's weights along one axis."""
     cells = np.clip(at, 0, SIDE_PX - 1) / (SIDE_PX - 1) * (grid - 1)
-    return np.maximum(1 - np.abs(cells[:, None] - np.arange(grid)), 0)
+    return np.asarray(np.maximum(1 - np.abs(cells[:, None] - np.arange(grid)), 0))
 
 
 def _weights(grid: int, places: Floats) -> Floats:
@@ -95,7 +95,7 @@ class _Problem:
     ) -> None:
         self._grid, self._reference = level.grid, planes
         self._target = equalised(crop, level.blur_px)
-        self._slopes = np.gradient(self._target, axis=(1, 0))
+        self._slopes = [np.asarray(np.gradient(self._target, axis=axis)) for axis in (1, 0)]
         line = np.arange(0, SIDE_PX, level.stride_px, dtype=float)
         self._basis = _basis(level.grid, line)
         self._pixels = np.dstack(np.meshgrid(line, line)) + BORDER_PX

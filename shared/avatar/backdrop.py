@@ -2,15 +2,22 @@
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
 from protocol.points import Floats
 from shared.avatar.model import Avatar
 from shared.avatar.nodes import head_frame
 from shared.frame import Picture
 
-HEAD_SPANS = 3.6  # a head with a little room around it; a frame is filled only if this still fits
+HEAD_SPANS = 3.8  # across a frame's shorter side: a head with a little room around it
 _HEAD_CENTRE = (0, 0.25)
 _FILLED_SIDE_PX = 128  # what was never seen is only a blur, so it is worked out small
+
+
+def disc(radius_px: float) -> NDArray[np.uint8]:
+    """For growing and shrinking mattes."""
+    side = 2 * round(radius_px) + 1
+    return np.asarray(cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (side, side)), np.uint8)
 
 
 def filled(picture: Picture, known: Floats) -> Picture:
@@ -29,8 +36,7 @@ def filled(picture: Picture, known: Floats) -> Picture:
 
 def framing(avatar: Avatar, size: tuple[int, int]) -> tuple[float, Floats]:
     """The zoom, and the place of the picture's top left corner, that suit a frame."""
-    zooms = np.divide(size, avatar.size)
-    zoom = float(np.clip(min(size) / HEAD_SPANS / avatar.span_px, zooms.min(), zooms.max()))
+    zoom = max(min(size) / HEAD_SPANS / avatar.span_px, float(np.divide(size, avatar.size).min()))
     axes, origin = head_frame(avatar.nodes)
     spare = size - zoom * np.array(avatar.size)
     centred = np.array(size) / 2 - zoom * (_HEAD_CENTRE @ axes + origin)

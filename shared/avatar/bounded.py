@@ -1,6 +1,7 @@
 """Least squares with every unknown between 0 and a limit: a muscle can only pull."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from protocol.points import Floats
 
@@ -10,7 +11,7 @@ _STEPS = 120
 class BoundedFit:
     """Explains targets as sums of the rows of `basis`, by accelerated projected gradients.
 
-    `thrift` is the squared error that a weight of 1 has to remove, so that opposites never cancel.
+    `thrift` is the squared error that a weight of 1 has to remove, which keeps the sums sparse.
     """
 
     def __init__(self, basis: Floats, thrift: float, limit: float = 1.0) -> None:
@@ -22,13 +23,14 @@ class BoundedFit:
         self._price = thrift / 2 / self._sizes
         self._limits = limit * self._sizes
 
-    def __call__(self, targets: Floats) -> Floats:
-        """The weights for one target, or for each row of several."""
+    def __call__(self, targets: Floats, allowed: NDArray[np.bool_] | bool = True) -> Floats:
+        """The weights for one target, or for each row of several. Those not `allowed` stay 0."""
+        limits = self._limits * allowed
         pull = self._rate * (targets @ self._basis.T - self._price)
         weights = ahead = np.zeros(pull.shape)
         for step in range(_STEPS):
             last = weights
-            weights = np.minimum(np.maximum(ahead @ self._descent + pull, 0), self._limits)
+            weights = np.minimum(np.maximum(ahead @ self._descent + pull, 0), limits)
             ahead = weights + step / (step + 3) * (weights - last)
         fitted: Floats = weights / self._sizes
         return fitted

@@ -50,7 +50,9 @@ class _Easel:
         mask = self.mask(outline, blur) * within
         left, top, width, height = cv2.boundingRect((mask > 0).astype(np.uint8))
         part = np.s_[top : top + height, left : left + width]
-        self.colours[part] += mask[part][..., None] * (np.float32(colour) - self.colours[part])
+        self.colours[part] += mask[part][..., None] * (
+            np.array(colour, np.float32) - self.colours[part]
+        )
         self.matte = np.maximum(self.matte, mask)
         return mask
 

@@ -2,13 +2,14 @@
 
 import logging
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from protocol.errors import AvatarError, ProtocolError
 from protocol.kinds import Kind
+from protocol.packet import Packet
 from shared.avatar.builtin import builtin_avatar
 from shared.avatar.expression import Expression, Neutral, Speaker
 from shared.avatar.file import MAX_FILE_BYTES, from_bytes
@@ -38,6 +39,28 @@ class Dressed(Moment):
     neutral: Neutral
     presence: float  # falls from 1 to 0 after the face is lost
 
+    @classmethod
+    def of(
+        cls,
+        time_s: float,
+        packet: Packet,
+        size: tuple[int, int],
+        likeness: Likeness,
+        neutral: Neutral,
+        presence: float,
+    ) -> Self:
+        return cls(
+            time_s=time_s,
+            packet=packet,
+            size=size,
+            state=packet.values,
+            room={},
+            figure=None,
+            likeness=likeness,
+            neutral=neutral,
+            presence=presence,
+        )
+
     @property
     def expression(self) -> Expression:
         return self.neutral.expression(self.state).eased(self.presence)
@@ -49,6 +72,8 @@ class Dressed(Moment):
         return self.likeness.orbit(self.expression, self.size, yaw, pitch, wireframe)
 
     def towards(self, later: Moment, time_s: float) -> Self:
+        if not (isinstance(later, Dressed) and self.packet.found and later.packet.found):
+            return replace(self, time_s=time_s)
         share = np.clip((time_s - self.time_s) / max(later.time_s - self.time_s, 1e-6), 0, 1)
         return replace(self, time_s=time_s, state=self.state + share * (later.state - self.state))
 
@@ -108,6 +133,6 @@ class Costume:
             neutral = Neutral.average(moment.size)
         else:
             neutral = self._speaker.learn(moment.packet, moment.time_s)
-        plain = {field.name: getattr(moment, field.name) for field in fields(Moment)}
-        bare = plain | {"room": {}, "figure": None, "overlay": None}
-        return Dressed(**bare, likeness=likeness, neutral=neutral, presence=self._presence)
+        return Dressed.of(
+            moment.time_s, moment.packet, moment.size, likeness, neutral, self._presence
+        )

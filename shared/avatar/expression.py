@@ -106,9 +106,9 @@ class Neutral:
         gap = max(lip_gap(moves) - SHUT_SLACK, 0)
         middle = moves[[INNER_UPPER, INNER_LOWER]].mean(0)
         moves[[INNER_UPPER, INNER_LOWER]] = middle + np.array([[0, -gap / 2], [0, gap / 2]])
-        openness = (values[EYE_RATIO] / self.eye_ratio - SHUT_EYE) / (1 - SHUT_EYE)
+        openness: Floats = (values[EYE_RATIO] / self.eye_ratio - SHUT_EYE) / (1 - SHUT_EYE)
         turn, place = np.split(values[POSE], 2)
-        gaze = values[GAZE].reshape(2, 2) - self.gaze
+        gaze: Floats = values[GAZE].reshape(2, 2) - self.gaze
         if self.is_tracked:
             openness, gaze = _paired(openness, WINK), _paired(gaze, SQUINT)
         return Expression(
@@ -202,6 +202,6 @@ class Speaker:
         self._upper.add(points, weight_s / (1 + oddness[BROWS].mean()) ** 2)
         together = math.exp(-max(lip_gap(points), 0) / self.PARTED_LIPS)
         self._mouth.add(points, weight_s * together / (1 + oddness[MOUTH].mean()) ** 2)
-        if (packet.eye_ratio > 0.6 * self._eye_ratio.value).all():
+        if (packet.eye_ratio > 0.75 * self._eye_ratio.value).all():
             self._eye_ratio.add(packet.eye_ratio, weight_s)
             self._gaze.add(packet.gaze, weight_s)

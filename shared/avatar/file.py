@@ -21,14 +21,15 @@ from shared.avatar.builtin import builtin_avatar
 from shared.avatar.expression import STATE_SIZE
 from shared.avatar.model import PROFILE_HEIGHTS, Avatar, Example, Profile
 from shared.avatar.muscles import MUSCLE_NAMES
-from shared.avatar.nodes import NODE_NAMES
+from shared.avatar.nodes import NODE_NAMES, head_frame
 from shared.avatar.plausibility import check_nodes
 
 BUILTIN = "builtin"  # in place of a file's name
 SIGNATURE = b"FWAV"
 VERSION = 1  # changes only when an older release could not use the file; new keys need none
 MAX_FILE_BYTES = 1 << 20
-MAX_PICTURE_SIDE_PX = 1536
+MAX_PICTURE_SIDE_PX = 2048
+MAX_SPAN_PX = 384
 MAX_EXAMPLES = 64
 MAX_FACING_DEG = 60
 BEST_QUALITY = 90
@@ -119,7 +120,10 @@ def _unsealed(data: bytes) -> dict[str, Any]:
 def _parse(fields: dict[str, Any]) -> Avatar:
     picture = _picture(fields.get("picture"), "picture")
     nodes = _numbers(fields.get("nodes"), "nodes", 2 * len(NODE_NAMES), _PIXEL_STEP, 4096)
-    check_nodes(nodes.reshape(-1, 2), picture.shape[1::-1])
+    nodes = nodes.reshape(-1, 2)
+    check_nodes(nodes, picture.shape[1::-1])
+    if np.hypot(*head_frame(nodes)[0][0]) > MAX_SPAN_PX:
+        raise ValueError(f"the eyes are over {MAX_SPAN_PX} pixels apart")
     yaw, pitch = _numbers(fields.get("facing"), "facing", 2, _ANGLE_STEP, MAX_FACING_DEG).tolist()
     profile = None
     if "depths" in fields:
@@ -134,7 +138,7 @@ def _parse(fields: dict[str, Any]) -> Avatar:
     return Avatar(
         picture=picture,
         matte=np.ascontiguousarray(_picture(fields.get("matte"), "matte")[..., 1]),
-        nodes=nodes.reshape(-1, 2),
+        nodes=nodes,
         facing=(yaw, pitch),
         gaze=_numbers(fields.get("gaze"), "gaze", 4, _FINE_STEP, 0.5).reshape(2, 2),
         profile=profile,
@@ -153,7 +157,7 @@ def _levels(values: Floats, step: float) -> bytes:
 def _numbers(data: object, key: str, count: int, step: float, most: float) -> Floats:
     if not isinstance(data, bytes) or len(data) != 2 * count:
         raise ValueError(f"{key} is not {count} numbers")
-    values = np.frombuffer(data, ">i2") * step
+    values: Floats = np.frombuffer(data, ">i2") * step
     if np.abs(values).max() > most:
         raise ValueError(f"{key} is out of range")
     return values

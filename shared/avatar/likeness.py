@@ -3,14 +3,16 @@
 import functools
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
 from protocol.packet import Pose
 from protocol.points import Floats, HeadPoints
 from protocol.staging import Region
-from shared.avatar.backdrop import filled, framing
+from shared.avatar.backdrop import disc, filled, framing
 from shared.avatar.expression import Expression
 from shared.avatar.model import SIDE_DEPTHS, SIDE_HEIGHTS, Avatar
 from shared.avatar.nodes import EYES, head_frame
@@ -18,17 +20,22 @@ from shared.avatar.puppet import Puppet
 from shared.avatar.wireframe import PARTED_LIPS
 from shared.frame import Picture
 from shared.mesh import OPENING_ROWS
-from shared.openings import gap, slide_eye, slide_mouth
+from shared.openings import Opening, gap, slide_eye, slide_mouth
 from shared.pose import rotation
 from shared.raster import MATTE_CLEAR, MATTE_SOLID, Texture, lay_over, paint, rasterise
 from shared.rig import turn
 from shared.skinning import ramp
 from shared.stand_ins import stand_in
 
+MATTE_SLACK = 0.03  # eye spans; backdrop that moves with a head is less odd than hair left behind
+
 _MARGIN = 0.5  # eye spans of mirror image around the picture, for a head that leaves its edge
-_HALO = 0.05  # eye spans around the figure that the backdrop does not trust
+_HALO = 0.02  # eye spans around the figure that the backdrop does not trust
+_OWN_UPPER, _OWN_LOWER = 0.4, 0.2  # the shares of a pictured mouth that are taken for its teeth
+_MOUTH_SHADOW = 0.4  # at its corners and on the tongue
 _SKIN_LEVEL = 150  # the brightest channel of skin in the light for which teeth are painted
 _SIDE_TURN_DEG = (6, 28)  # over which the side view takes over a cheek that turns to the camera
+_GAZE_SHOWN = 0.75  # eyes make up for a head's turn, and not all of that is shown
 _MOST_ZOOM = 1.5  # drawing finer than this many times the picture adds nothing
 _ORBIT_BACKDROP = (24, 26, 32, 0)
 _ORBIT_WIRE = (120, 220, 170)
@@ -44,19 +51,17 @@ class Likeness:
         self._axes, self._origin = head_frame(avatar.nodes)
 
         matte = cv2.resize(avatar.matte, avatar.size, interpolation=cv2.INTER_LINEAR)
+        matte = cv2.dilate(matte, disc(MATTE_SLACK * avatar.span_px))
         levels = np.interp(matte, (24, 232), (MATTE_CLEAR - 1, MATTE_SOLID + 1))
         levels[matte > 248] = 255  # so that shading cannot make skin transparent
         image = np.dstack([avatar.picture, levels.astype(np.uint8)])
         self._margin_px = margin = round(_MARGIN * avatar.span_px)
         self._texture = np.pad(image, ((margin, margin), (margin, margin), (0, 0)), "reflect")
-        halo = np.ones((2 * round(_HALO * avatar.span_px) + 1,) * 2, np.uint8)
-        behind = (cv2.dilate(matte, halo) < 24).astype(np.float32)
+        behind = (cv2.dilate(matte, disc(_HALO * avatar.span_px)) < 24).astype(np.float32)
         self._backdrop = filled(avatar.picture, behind) if behind.any() else avatar.picture
 
         self._places = self._in_texture(self._rest[:, :2])
-        column, row = np.clip(self._places, 0, np.array(self._texture.shape[1::-1]) - 1).T
-        under = self._texture[row.astype(int), column.astype(int)]
-        skin = np.median(under[self._mesh.outside == 0, :3], 0)
+        skin = np.median(self._under(self._texture)[self._mesh.outside == 0, :3], 0)
         tint = (skin + 1) / (skin.max() + 1)
         light = np.clip(skin.max() / _SKIN_LEVEL, 0.62, 1.1)
         self._mouth_gain = (light * tint**0.15).astype(np.float32)
@@ -124,11 +129,8 @@ class Likeness:
         front = np.column_stack([self._places, np.ones(len(face))])
         for eye, moved, pictured in zip(EYES, gaze, self.avatar.gaze, strict=True):
             grid = self._mesh.openings[eye]
-            now, then = face[grid], self._rest[grid, :2]
-            x, y = then[0, -1] - then[0, 0]
-            slant = turn(math.degrees(math.atan2(y, x)))  # an animal's eyes may slant steeply
-            source = slide_eye(now @ slant, then @ slant, pictured + moved @ slant, pictured)
-            front[grid, :2] = self._in_texture(source @ slant.T)
+            source = _eyeball(face[grid], self._rest[grid, :2], _GAZE_SHOWN * moved, pictured)
+            front[grid, :2] = self._in_texture(source)
 
         grid, teeth = self._mesh.openings[Region.MOUTH], stand_in(Region.MOUTH)
         now, then = face[grid], self._rest[grid, :2]
@@ -139,6 +141,9 @@ class Likeness:
         painted[grid, :2] *= teeth.pixels_per_span
         painted[grid[1:-1, 1:-1], 2] = self._unseen_mouth(gap(now), gap(then))[1:-1, None]
         front[:, 2] -= painted[:, 2]
+        painted[grid, 2] *= 1 - _MOUTH_SHADOW * np.maximum(
+            np.linspace(-1, 1, grid.shape[1]) ** 2, ramp(OPENING_ROWS[:, None], 0.3, 0.7)
+        )
         yield painted, teeth.texture, self._mouth_gain
 
         if self.avatar.profile and any(sides):
@@ -154,8 +159,9 @@ class Likeness:
         """(rows,): how much of the mouth's inside must be painted, as the picture lacks it."""
         if gap_then < PARTED_LIPS:
             return np.full(len(OPENING_ROWS), ramp(gap_now, 0.004, 0.025))
-        from_lip = np.minimum(OPENING_ROWS, 1 - OPENING_ROWS) * gap_now
-        return ramp(from_lip, 0.5 * gap_then, 0.65 * gap_then)
+        below_upper = OPENING_ROWS * gap_now / (_OWN_UPPER * gap_then)
+        above_lower = (1 - OPENING_ROWS) * gap_now / (_OWN_LOWER * gap_then)
+        return ramp(np.minimum(below_upper, above_lower), 1, 1.2)
 
     @functools.cached_property
     def _side(self) -> tuple[Floats, Texture]:
@@ -163,14 +169,22 @@ class Likeness:
         assert self.avatar.profile
         picture = self.avatar.profile.picture
         x, y = self._mesh.flat.T
+        solid = (self._texture[..., 3] == 255).astype(np.uint8)
+        within = self._under(cv2.distanceTransform(solid, cv2.DIST_L2, 3)) / self.avatar.span_px
+        cheek = ramp(np.abs(x), 0.48, 0.62) * ramp(self._mesh.outside, 0.04, 0) * ramp(y, 1.1, 0.8)
         coat = np.column_stack(
             [
                 np.interp(self.puppet.wireframe.own_depth, SIDE_DEPTHS, (0, picture.shape[1] - 1)),
                 np.interp(self._rest[:, 1], SIDE_HEIGHTS, (0, picture.shape[0] - 1)),
-                ramp(np.abs(x), 0.5, 0.66) * ramp(self._mesh.outside, 0.06, 0) * ramp(y, 1.1, 0.8),
+                cheek * ramp(within, 0.03, 0.09),
             ]
         )
         return coat, np.asarray(cv2.cvtColor(picture, cv2.COLOR_RGB2RGBA), np.uint8)
+
+    def _under(self, image: NDArray[Any]) -> NDArray[Any]:
+        """What an image of the texture's size holds at each vertex."""
+        column, row = np.clip(self._places, 0, np.array(image.shape[1::-1]) - 1).astype(int).T
+        return np.asarray(image[row, column])
 
     def _in_texture(self, points: HeadPoints) -> Floats:
         places: Floats = points @ self._axes + self._origin + self._margin_px
@@ -197,3 +211,16 @@ class Likeness:
         zoom, corner = zoom * fineness, (corner - (left, top)) * fineness
         stage = cv2.cvtColor(laid(zoom, corner, (width, height)), cv2.COLOR_RGB2RGBA)
         return frame, np.asarray(stage, np.uint8), zoom, corner, window
+
+
+def _eyeball(now: Opening, then: Opening, moved: Floats, pictured: Floats) -> Opening:
+    """Where each vertex of an eye finds its colour, once its gaze has `moved`."""
+    if gap(now) > gap(then):  # nothing new can be uncovered, so the eye grows
+        now = then
+    x, y = then[0, -1] - then[0, 0]
+    slant = turn(math.degrees(math.atan2(y, x)))  # an animal's eyes may slant steeply
+    # What the lids hid repeats the rows beside them, so keep those clear of the lashes.
+    clear = then.copy()
+    clear[[1, -2]] += ramp(float(np.hypot(*moved)), 0.01, 0.08) * (then[[2, -3]] - then[[1, -2]])
+    source: Opening = slide_eye(now @ slant, clear @ slant, pictured + moved @ slant, pictured)
+    return source @ slant.T

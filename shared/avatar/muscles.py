@@ -32,7 +32,7 @@ _PAIRED = {
     "corrugator": _Muscle((0.0, 0.0), (0.24, -0.26), 0.12, 0.06),
     "orbicularis_oculi": _Muscle((0.4, -0.1), (0.44, 0.22), 0.13, 0.045),
     "levator_labii": _Muscle((0.16, 0.0), (0.17, 0.52), 0.12, 0.065),
-    "zygomatic_major": _Muscle((0.7, 0.2), (0.34, 0.64), 0.14, 0.12),
+    "zygomatic_major": _Muscle((0.7, 0.2), (0.36, 0.61), 0.16, 0.125),
     "risorius": _Muscle((0.8, 0.74), (0.32, 0.73), 0.1, 0.07),
     "depressor_anguli": _Muscle((0.38, 1.15), (0.29, 0.77), 0.09, 0.06),
 }

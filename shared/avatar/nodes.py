@@ -1,5 +1,6 @@
 """The named nodes that tie the wireframe to a picture. Every other vertex follows from them."""
 
+from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
@@ -76,12 +77,22 @@ def upright(points: ImagePoints, nodes: Nodes) -> HeadPoints:
 
 def thin_plate(knots: Floats, values: Floats, at: Floats, stiffness: float = 1e-4) -> Floats:
     """The smoothest surface through `values` at `knots` (Bookstein 1989), read `at` others."""
+    return _spline(lambda apart: apart**2 * np.log(apart + 1e-9), knots, values, at, stiffness)
+
+
+def taut_sheet(knots: Floats, values: Floats, at: Floats, stiffness: float = 1e-4) -> Floats:
+    """The same, but it may crease at a knot, and so does not overshoot beside a sharp change."""
+    return _spline(np.negative, knots, values, at, stiffness)
+
+
+def _spline(
+    radial: Callable[[Floats], Floats], knots: Floats, values: Floats, at: Floats, stiffness: float
+) -> Floats:
     centre, size = knots.mean(0), knots.std(0).mean()
     knots, at = (knots - centre) / size, (at - centre) / size
 
     def basis(places: Floats) -> Floats:
-        apart = distances(places, knots)
-        return np.column_stack([apart**2 * np.log(apart + 1e-9), np.ones(len(places)), places])
+        return np.column_stack([radial(distances(places, knots)), np.ones(len(places)), places])
 
     count = len(knots)
     system = np.zeros((count + 3, count + 3))

@@ -34,6 +34,9 @@ _DEEPEST = 0.15  # eye spans behind the eyes; skin further back turns as if it w
 _DEEPEST_WITH_PROFILE = 0.42
 _ROUNDING = 0.08  # eye spans over which that sets in
 _LID_SEAM = 0.8  # of the way down an eye, where its lids meet
+_LID_SHADOW = 0.3  # how much darker the line of a shut eye is
+_LARGEST_MOVE = 1.1  # of the average face's; a wide mouth does not drop further
+_STARE = 0.6  # the share of a widening that is shown, as the picture lacks what lids hide
 _LIP_SEAM = 0.35
 _LASHES = 0.025  # eye spans beside a lid that move with it unstretched
 _LIPS = {INNER_UPPER: points_named("lip_upper"), INNER_LOWER: points_named("lip_lower")}
@@ -51,7 +54,7 @@ class Puppet:
         self._follows = mesh.weights[:, : len(POINT_NAMES)].astype(np.float32)
 
         nodes = wireframe.nodes
-        self._proportions = proportions(nodes[: len(POINT_NAMES)])
+        self._proportions = np.minimum(proportions(nodes[: len(POINT_NAMES)]), _LARGEST_MOVE)
         self._fullness = {
             inner: np.clip(_thickness(nodes, inner) / _thickness(AVERAGE, inner), 0, 1)
             for inner in _LIPS
@@ -77,11 +80,18 @@ class Puppet:
         size = min(float(self._proportions.mean()), 1)
         face = self._shut + size * np.tensordot(activations, tissue().unseen, 1)
         face[:, :2] += self._follows @ self._scaled(expression.moves).astype(np.float32)
-        face[:, :2] += np.tensordot(1 - expression.openness, self._blinks, 1)
-        for grid in self.mesh.openings.values():
+        shut = 1 - expression.openness
+        face[:, :2] += np.tensordot(np.maximum(shut, _STARE * shut), self._blinks, 1)
+        for region, grid in self.mesh.openings.items():
             top, bottom = face[grid[0]], face[grid[-1]]
-            face[grid] = top + OPENING_ROWS[:, None, None] * (bottom - top)
-        return face, 1 + activations @ tissue().shade
+            down = OPENING_ROWS[:, None]
+            if region is Region.MOUTH:  # lips cling together beside their corners
+                down = 0.5 + (down - 0.5) * ramp(np.abs(np.linspace(-1, 1, len(top))), 1.1, 0.55)
+            face[grid] = top + down[..., None] * (bottom - top)
+        brightness = 1 + activations @ tissue().shade
+        for eye, openness in zip(EYES, expression.openness, strict=True):
+            brightness[self.mesh.openings[eye]] *= 1 - _LID_SHADOW * ramp(openness, 0.7, 0)
+        return face, brightness
 
     def turn(self, expression: Expression) -> Floats:
         """The yaw, pitch and roll that are shown, from the pictured pose, in degrees."""

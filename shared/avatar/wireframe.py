@@ -9,7 +9,7 @@ from protocol.points import POINT_NAMES, Floats, HeadPoints
 from protocol.staging import Region
 from shared.avatar.expression import AVERAGE, INNER_LOWER, INNER_UPPER, lip_gap
 from shared.avatar.model import PROFILE_HEIGHTS, Avatar, Profile
-from shared.avatar.nodes import EDGES, NODE_NAMES, average_nodes, edge_curves, thin_plate, upright
+from shared.avatar.nodes import EDGES, NODE_NAMES, average_nodes, edge_curves, taut_sheet, upright
 from shared.inference import distances
 from shared.mesh import OPENING_ROWS, generic_mesh
 from shared.pose import rotation
@@ -57,7 +57,9 @@ class Wireframe:
         down = np.array([-across[1], across[0]])
 
         def beside(edge: HeadPoints, values: Floats) -> Floats:
-            return np.interp(flat @ across, np.maximum.accumulate(edge @ across), values, 0, 0)
+            return np.asarray(
+                np.interp(flat @ across, np.maximum.accumulate(edge @ across), values, 0, 0)
+            )
 
         over, under = (
             sign * (beside(edge, (edge - top[0]) @ down) - (flat - top[0]) @ down)
@@ -73,7 +75,7 @@ class Wireframe:
 
 
 def _fade(distance: Floats, reach: Floats) -> Floats:
-    return np.interp(distance, reach, (1, 0))
+    return np.asarray(np.interp(distance, reach, (1, 0)))
 
 
 def _carried(nodes: HeadPoints) -> HeadPoints:
@@ -83,7 +85,7 @@ def _carried(nodes: HeadPoints) -> HeadPoints:
     parting = np.zeros(AVERAGE.shape)
     parting[[INNER_UPPER, INNER_LOWER], 1] = -0.5, 0.5
     parting *= min(max(lip_gap(nodes), 0.004), lip_gap(AVERAGE)) - lip_gap(AVERAGE)
-    flat = mesh.flat + mesh.weights[:, : len(POINT_NAMES)] @ parting
+    flat: HeadPoints = mesh.flat + mesh.weights[:, : len(POINT_NAMES)] @ parting
 
     on_edges = np.concatenate([edges.ravel() for edges in EDGES.values()])
     others = np.setdiff1d(np.arange(len(NODE_NAMES)), on_edges)
@@ -97,7 +99,7 @@ def _carried(nodes: HeadPoints) -> HeadPoints:
             curves[region] = _widened(curves[region])
         sources.append(flat[grid[[0, -1]]].reshape(-1, 2))
         targets.append(curves[region].reshape(-1, 2))
-    flat = thin_plate(np.vstack(sources), np.vstack(targets), flat, stiffness=1e-3)
+    flat = taut_sheet(np.vstack(sources), np.vstack(targets), flat, stiffness=1e-3)
     for region, (top, bottom) in curves.items():
         flat[mesh.openings[region]] = top + OPENING_ROWS[:, None, None] * (bottom - top)
     return flat
@@ -110,7 +112,7 @@ def _widened(edges: Floats) -> Floats:
     height = np.linalg.norm(bottom - top, axis=1).max()
     around = np.linspace(0, np.pi, len(top))[:, None]
     along, down = -np.cos(around) * across, np.abs(np.sin(around)) ** 0.3 * across[::-1] * (-1, 1)
-    along *= max(height / _USUAL_EYE_HEIGHT, 1)  # a round eye bulges past its corners
+    along *= 1.5 * max(height / _USUAL_EYE_HEIGHT, 1)  # a round eye bulges past its corners
     down[[0, -1]] = 0
     widened: Floats = edges + _SLACK * np.array([along - down, along + down])
     return widened

@@ -1,0 +1,117 @@
+import pickle
+import zlib
+from dataclasses import replace
+
+import msgpack
+import numpy as np
+import pytest
+
+from protocol.errors import AvatarError
+from shared.avatar.builtin import builtin_avatar
+from shared.avatar.expression import STATE_SIZE, Expression
+from shared.avatar.file import from_bytes, load_avatar, to_bytes, with_examples
+from shared.avatar.likeness import Likeness
+from shared.avatar.model import PROFILE_HEIGHTS, Example, Profile
+from shared.avatar.muscles import MUSCLE_NAMES
+from shared.avatar.nodes import NODE_NAMES
+
+EXAMPLE = Example(np.full(STATE_SIZE, 0.125), np.full(len(MUSCLE_NAMES), 0.5))
+
+
+@pytest.fixture(scope="module")
+def avatar():
+    profile = Profile(np.full(len(PROFILE_HEIGHTS), -0.25), np.full((32, 24, 3), 90, np.uint8))
+    small = builtin_avatar().shrunk(40)
+    return replace(small, facing=(12.5, -3.0), profile=profile, examples=(EXAMPLE,))
+
+
+def edited(avatar, **changes):
+    """A file with a right checksum, built as docs/avatars.md describes."""
+    data = b"FWAV\x01" + msgpack.packb(msgpack.unpackb(to_bytes(avatar)[5:-4]) | changes)
+    return data + zlib.crc32(data).to_bytes(4, "big")
+
+
+def test_a_file_gives_back_everything_that_went_into_it(avatar):
+    loaded = from_bytes(to_bytes(avatar), "it")
+    assert np.abs(loaded.nodes - avatar.nodes).max() <= 1 / 16
+    assert np.abs(loaded.picture - avatar.picture.astype(int)).mean() < 3
+    assert loaded.facing == (12.5, -3)
+    assert (loaded.profile.depths == -0.25).all()
+    assert (loaded.examples[0].activations == 0.5).all()
+
+
+def test_the_lists_of_version_1_keep_their_order():
+    """Files hold nodes and muscles by position, so a change here breaks every saved avatar."""
+    assert (len(NODE_NAMES), len(MUSCLE_NAMES), STATE_SIZE) == (57, 22, 46)
+    assert [NODE_NAMES[at] for at in (0, 21, 22, 40, 41, 47, 56)] == [
+        "brow_outer_r",
+        "lip_inner_lower",
+        "forehead",
+        "chin_top",
+        "lid_upper_outer_r",
+        "lid_upper_inner_l",
+        "lip_inner_lower_l",
+    ]
+    assert MUSCLE_NAMES[10::6] == ("zygomatic_major_r", "orbicularis_oris")
+
+
+def test_a_key_from_a_later_release_is_ignored(avatar):
+    assert from_bytes(edited(avatar, hat=b"felt"), "it").size == avatar.size
+
+
+def test_training_leaves_the_pictures_byte_for_byte(avatar, tmp_path):
+    (path := tmp_path / "a").write_bytes(to_bytes(avatar))
+    trained = from_bytes(with_examples(path, [EXAMPLE] * 3), "it")
+    assert len(trained.examples) == 3
+    assert (trained.picture == load_avatar(path).picture).all()
+
+
+@pytest.mark.parametrize(
+    ("spoil", "complaint"),
+    [
+        (lambda data: b"", "not an avatar"),
+        (lambda data: pickle.dumps({"picture": 1}), "not an avatar"),
+        (lambda data: data[:4] + b"\x02" + data[5:], "version 2.*update facewire"),
+        (lambda data: data[:-40], "checksum"),
+        (lambda data: data[:900] + bytes([data[900] ^ 1]) + data[901:], "checksum"),
+        (lambda data: data + bytes(1 << 20), "over 1048576 bytes"),
+    ],
+)
+def test_a_spoilt_file_is_refused_with_its_name(avatar, tmp_path, spoil, complaint):
+    (path := tmp_path / "mine.avatar").write_bytes(spoil(to_bytes(avatar)))
+    with pytest.raises(AvatarError, match=f"mine.avatar.*{complaint}"):
+        load_avatar(path)
+
+
+@pytest.mark.parametrize(
+    ("changes", "complaint"),
+    [
+        ({"picture": None}, "picture is missing"),
+        ({"picture": b"\x89PNG" + bytes(60)}, "not a lossy WebP"),
+        ({"matte": b"RIFF....WEBPVP8 .......\x9d\x01\x2a\xff\x3f\xff\x3f"}, "pixels a side"),
+        ({"side": b"RIFF....WEBPVP8 .......\x9d\x01\x2a\x20\x00\x20\x00"}, "cannot be decoded"),
+        ({"nodes": bytes(10)}, "nodes is not 114 numbers"),
+        ({"nodes": bytes(228)}, "eyes are too close"),
+        ({"gaze": b"\x7f\xff" * 4}, "gaze is out of range"),
+        ({"examples": [b""] * 65}, "up to 64"),
+    ],
+)
+def test_bad_contents_are_refused_despite_a_good_checksum(avatar, changes, complaint):
+    with pytest.raises(AvatarError, match=complaint):
+        from_bytes(edited(avatar, **changes), "it")
+
+
+def test_any_nodes_that_load_can_be_drawn(avatar):
+    random, drawn = np.random.default_rng(8), 0
+    for _ in range(16):
+        moves = random.normal(0, 25, avatar.nodes.shape) * (random.random((57, 1)) < 0.2)
+        try:
+            likeness = Likeness(
+                from_bytes(to_bytes(replace(avatar, nodes=avatar.nodes + moves)), "")
+            )
+        except AvatarError:
+            continue
+        wild = Expression(random.normal(0, 0.2, (22, 2)), turn=random.normal(0, 60, 3))
+        assert np.isfinite(likeness.puppet.face(wild)[0]).all()
+        drawn += likeness.picture(wild, (48, 32)).shape == (32, 48, 3)
+    assert drawn >= 3
