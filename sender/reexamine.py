@@ -27,7 +27,7 @@ TUNING_KEPT_S = 3.0  # after a blemish was last seen
 MOST_BLEMISHES = 4
 # With no blemish to blame, a snake overrules the tracker only by this much, and if this sure.
 OVERRULING_LEVELS = 4
-SURE_SPANS = 0.02
+SURE_SPANS = 0.028
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,18 +76,18 @@ class Reexaminer:
         point, level_px = request.region - LIP_POINTS.start, LEVEL_SPANS * SPAN_PX * ZOOM
         wanted = request.distance * (1 if request.reason is Reason.TOO_HIGH else -1)
         mouth = MouthPicture(kept.pixels, kept.lips)
-        is_marred = any([mouth.find(known) for known, _ in self._blemishes])
+        for known, _ in self._blemishes:
+            mouth.find(known)
         mouth = MouthPicture(mouth.healed(), kept.lips)
-        for blemish in mouth.search():
-            is_marred = True
-            self._blemishes = [*self._blemishes, (blemish, self._now_s)][-MOST_BLEMISHES:]
-        if not is_marred and request.distance < OVERRULING_LEVELS:
+        new = [(blemish, self._now_s) for blemish in mouth.search()]
+        self._blemishes = (self._blemishes + new)[-MOST_BLEMISHES:]
+        if not new and request.distance < OVERRULING_LEVELS:
             return Verdict.CONFIRMED, 0
         lips = kept.lips.copy()
         lips[point, 1] += wanted * level_px / 2  # starting halfway favours neither party
         height, deviation = examine_point(mouth.healed(), lips, point) or (lips[point, 1], math.inf)
         share = min(max((height - kept.lips[point, 1]) / level_px / (wanted or 1), 0), 1)
-        if is_marred or (share > 0.75 and deviation < SURE_SPANS):
+        if new or (share > 0.75 and deviation < SURE_SPANS):
             return Verdict.CORRECTED, round(share * wanted)
         return Verdict.CONFIRMED, 0
 

@@ -52,7 +52,7 @@ def track(
     check_distinct(source, out, overlay)
     use_models(models)
     with ExitStack() as stack:
-        frames = stack.enter_context(open_source(source))
+        frames = stack.enter_context(open_source(source, keep_fields=infrared))
         video = stack.enter_context(VideoFile(overlay)) if overlay else None
         lines = sys.stdout
         if out:

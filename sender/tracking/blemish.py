@@ -30,6 +30,7 @@ SUSPECTS = 3
 FOREIGN = 0.3  # from nearly all the rest of the mouth
 FOREIGN_TO_TEETH = 0.55  # the same, for a pale spot
 FOREIGN_INSIDE = 0.7  # and for one that lies where the tracker has the mouth's opening or corner
+COLD = 1.4  # green or blue over red: nothing in a mouth has such a colour
 NEARLY_ALL = 0.995
 
 
@@ -77,13 +78,7 @@ class MouthPicture:
             if centre is None or not len(rest):
                 continue
             foreignness = np.quantile(rest, 1 - NEARLY_ALL) / brightness
-            could_be_teeth = (colour > usual[y, x]).all()
-            least = max(
-                FOREIGN,
-                FOREIGN_TO_TEETH * could_be_teeth,
-                FOREIGN_INSIDE * self._in_opening(centre),
-            )
-            if foreignness > least:
+            if foreignness > self._allowance(colour, usual[y, x], centre):
                 self._mask |= around
                 found.append(self._described(colour, strongest, centre))
         return found
@@ -112,6 +107,14 @@ class MouthPicture:
         is_compact = short >= NARROWEST and long <= min(WIDEST, LONGEST_SHAPE * short)
         centre = np.array([left + (width - 1) / 2, top + (height - 1) / 2])
         return alike >> 1, centre if is_compact and area > SOLID * width * height else None
+
+    def _allowance(self, colour: Floats, around: Floats, place: Floats) -> float:
+        """How foreign a spot may be and still be part of the mouth."""
+        if max(colour[1:]) > COLD * colour[0]:
+            return FOREIGN
+        if self._in_opening(place):
+            return FOREIGN_INSIDE
+        return FOREIGN_TO_TEETH if (colour > around).all() else FOREIGN
 
     def _in_opening(self, place: Floats) -> bool:
         lips = self._lips

@@ -112,7 +112,7 @@ class _Run:
         return self._graph.pose
 
     def resume(self, frame: Frame, found: Candidate) -> bool:
-        """Take up a face that was found again, if its keys know it: its points stay what they were."""
+        """Take up a face that was found again, if the keys know it, with the points it had."""
         graph = FaceGraph(frame.picture, landmarks_from(found.parts), REFOUND_DEVIATION)
         pose = graph.pose
         graph.seen[:] = self._own @ rotation(pose).T * pose.scale + (pose.x, pose.y, 0)
@@ -133,6 +133,10 @@ class _Run:
         self._time_s = now_s
         graph.look(frame.picture, self._filter.expected_shift(now_s))
         graph.follow()
+        if not (
+            0 <= self.pose.x < frame.picture.shape[1] and 0 <= self.pose.y < len(frame.picture)
+        ):
+            return False
         self._familiarity = graph.similarity
         if Method.KEY_JETS in self._methods:
             self._keys.recall(graph)

@@ -18,13 +18,14 @@ LOOKS = 48  # kept per eye
 LOOK_SIZE = (16, 8)
 _EYE_AREA = (slice(8, 24), slice(8, 40))  # of a patch: the lids and what lies between them
 NEW_LOOK = 0.045  # root mean square difference, on a picture whose mean is 0.5
-SAME_LOOK = 0.018  # so small a change is noise, and the templates stay as they were
+SAME_LOOK = 0.012  # so small a change is noise, and the templates stay as they were
 # The network's ration for one eye. A blink takes five readings in a row.
 READINGS_PER_S = 6.0
 READING_BURST = 8.0
 SECOND_OPINION_S = 0.7  # an eye that keeps its look is read again, and the readings averaged
 TEMPLATE_REACH_PX = 1.5  # between looks this alike, a template that moves further has slipped
-TEMPLATE_SHARE = np.array([[1.0, 1.0], [0.0, 1.0], [0.0, 1.0]])
+# Of a change, across and down, in the iris and each lid.
+TEMPLATE_SHARE = np.array([[1.0, 0.7], [0.0, 0.5], [0.0, 0.5]])
 
 
 class FusedEye:

@@ -34,7 +34,7 @@ SHAKE_PER_NOISE = 2.0  # eye spans of a landmark's motion that noise can explain
 DRIFT_PER_EXPRESSION = 0.5  # eye span moved on the face
 DRIFT_PER_HEAD_MOTION = 0.08  # eye span moved with the head
 # unit of similarity lost; most for lips that part, since both start from one jet
-DRIFT_PER_CHANGE = np.where(np.char.startswith(SHAPE_NAMES, "lip_inner"), 0.15, 0.04) * TEXTURED
+DRIFT_PER_CHANGE = np.where(np.char.startswith(SHAPE_NAMES, "lip_inner"), 0.15, 0.04)
 DRIFT_AT_REST = 0.0003  # frame
 
 
@@ -74,7 +74,7 @@ class FaceGraph:
         self.similarity = similarities[len(similarities) // 2]
         trust = (match.similarity - DISSIMILAR) / (SIMILAR - DISSIMILAR)
         drift = self.pull(match, np.minimum(np.maximum(trust, 0), 1), 1.0)
-        change = DRIFT_PER_CHANGE * (1 - match.similarity)
+        change = DRIFT_PER_CHANGE * (1 - np.where(TEXTURED, match.similarity, self.similarity))
         self.variance += DRIFT_AT_REST**2 + drift + change**2
 
     def pull(self, match: Match, trust: Floats, head_share: float) -> Floats:

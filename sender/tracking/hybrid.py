@@ -12,7 +12,7 @@ from sender.tracking.graph import FaceGraph
 from sender.tracking.head import FaceBuilder
 from sender.tracking.kalman import FaceFilter
 from sender.tracking.landmarks import LandmarkFollower, Landmarks
-from sender.tracking.lips import INNER_LOWER, INNER_UPPER, LIPS, LipSegmenter
+from sender.tracking.lips import INNER_LOWER, INNER_UPPER, LIPS, LipSegmenter, mouth_crop
 from sender.tracking.methods import ALL_METHODS, Method
 from sender.tracking.ramp import ramp
 from sender.tracking.ration import Ration
@@ -31,8 +31,9 @@ LOST_SPANS = 0.06  # the jets are this far from the network, on average, only wh
 # Between the inner lips, as the network reads them: it is right about open mouths only.
 WIDEST_SHUT_GAP, OPEN_GAP = 0.035, 0.15
 SHUT_GAP_RISE = 0.00002  # per reading, so that one low reading does not count for ever
-SNAKE_DOUBT = 1.0
-SNAKE_BIAS_RATE = 0.3
+STIRRING = 0.009  # lips this uncertain call for the snakes
+SNAKE_DOUBT = 0.5  # of their own deviation, since their bias is taken out
+SNAKE_BIAS_RATE = 0.3  # per reading
 
 
 class HybridTracker:
@@ -83,7 +84,8 @@ class _Run:
         self._graph = FaceGraph(frame.picture, found.seen, NETWORK_DEVIATION)
         self._eyes = [FusedEye(eyes, side, methods) for side in (0, 1)]
         self._lips = LipSegmenter(boxed=False)
-        self._snake_bias: Floats | None = None
+        self._snakes: Floats | None = None  # in the pixels of a mouth crop
+        self._snake_bias: Floats | None = None  # how the snakes differ from the network
         self._builder = FaceBuilder()
         self._filter = FaceFilter()
         self._ration = Ration(READINGS_PER_S, READING_BURST)
@@ -134,17 +136,19 @@ class _Run:
         return self._filter.steady(face, frame.time_s, graph.graininess)
 
     def _fit_lips(self, frame: Frame, is_read: bool) -> tuple[ImagePoints, ...]:
+        """Between the network's readings, let the snakes say how the lips have changed since."""
         graph = self._graph
-        expected = graph.seen[LIPS, :2]
-        reading = self._lips.read(frame.picture, expected, graph.pose)
-        if reading is None:
-            return ()
-        offset = (reading.points - expected) / graph.pose.scale
-        if self._snake_bias is None:
-            self._snake_bias = offset
-        if is_read:
-            self._snake_bias += SNAKE_BIAS_RATE * (offset - self._snake_bias)
-        else:
-            measured = reading.points - self._snake_bias * graph.pose.scale
-            graph.correct(LIPS, measured, SNAKE_DOUBT * reading.deviation)
-        return tuple(reading.snakes)
+        expected, span = graph.seen[LIPS, :2], graph.pose.scale
+        crop = mouth_crop(expected, graph.pose)
+        if is_read or graph.variance[LIPS].max() > STIRRING**2:
+            reading = self._lips.read(frame.picture, expected, graph.pose)
+            self._snakes = crop.from_picture(reading.snakes) if reading else None
+            if reading and is_read:
+                offset = (reading.points - expected) / span
+                known = offset if self._snake_bias is None else self._snake_bias
+                self._snake_bias = known + SNAKE_BIAS_RATE * (offset - known)
+            elif reading and self._snake_bias is not None:
+                graph.correct(
+                    LIPS, reading.points - self._snake_bias * span, SNAKE_DOUBT * reading.deviation
+                )
+        return () if self._snakes is None else tuple(crop.to_picture(self._snakes))

@@ -30,10 +30,13 @@ logger = logging.getLogger(__name__)
 PATCH_SIZE = (56, 40)
 SPAN_PX = 150  # of the eye span in a patch
 # In pixels of a patch.
-PUPIL_WIDTHS_PX = (3.0, 15.0)  # 2 to 9 mm
+PUPIL_WIDTHS_PX = (4.0, 15.0)  # 2 to 9 mm, with the blur
 PUPIL_NOISE_PX = np.full(2, 0.25)
 SACCADE_PX = 12.0  # a blob this far from where the pupil is expected counts half
-MEAN_SHIFT_RADIUS_PX = 5.0
+# A glint that moves makes a blob too. So a pupil must be round, or as wide as the last whole one.
+ROUND = 0.7
+SAME_WIDTH = (0.65, 1.5)
+WIDTH_KEPT_S = 2.0
 
 SHUT, WHOLE = 0.2, 0.85  # a pupil's roundness when the lids meet over it, and when they clear it
 CLEAR_RATIO = 0.2  # an eye that the tracker has this open shows its pupil, glowing or not
@@ -121,6 +124,7 @@ class _Eye:
         self._time_s = 0.0
         self._last: Picture | None = None
         self._open_ratio = 0.0
+        self._width, self._whole_s = 0.0, -math.inf
 
     def follow(
         self, patches: list[Picture], time_s: float, iris: Floats, ratio: float
@@ -130,7 +134,7 @@ class _Eye:
         patches = [*patches, patches[2] if self._last is None else self._last]
         self._last = patches[2]
         expected = self._place + self._filter.change_in(elapsed_s) if self._filter else iris
-        pupil, self.dark = _likeliest(patches, expected)
+        pupil, self.dark = self._likeliest(patches, expected)
         if pupil:
             # A lid takes the top off a pupil, and leaves its lower rim where it was.
             measured = pupil.centre - (
@@ -140,28 +144,37 @@ class _Eye:
             if pupil.roundness >= WHOLE or not self._open_ratio:
                 rate = OPEN_RATIO_RATE if self._open_ratio else 1
                 self._open_ratio += rate * (max(ratio, CLEAR_RATIO) - self._open_ratio)
+            if pupil.roundness >= ROUND:
+                self._width, self._whole_s = pupil.width, time_s
             if pupil.roundness < WHOLE:
                 ratio = self._open_ratio * ramp(pupil.roundness, SHUT, WHOLE)
         elif self._filter is None:
             return iris, ratio
         elif ratio > CLEAR_RATIO:
-            measured = mean_shift(patches[2], expected, MEAN_SHIFT_RADIUS_PX)
+            measured = mean_shift(patches[2], expected, self._width)
         else:
             measured, ratio = self._place, 0.0
         self._filter = self._filter or KalmanBank(measured)
         self._place = self._filter.update(measured, PUPIL_NOISE_PX, elapsed_s)
         return self._place, ratio
 
+    def _likeliest(
+        self, patches: list[Picture], expected: Floats
+    ) -> tuple[Pupil | None, int | None]:
+        """The pupil that glows most and lies nearest, and the patch in which it is dark."""
 
-def _likeliest(patches: list[Picture], expected: Floats) -> tuple[Pupil | None, int | None]:
-    """The pupil that glows most and lies nearest, and the patch in which it is dark."""
-    found = [
-        (pupil, dark)
-        for bright, dark in _ARRANGEMENTS
-        for pupil in find_pupils(patches[bright], patches[dark], PUPIL_WIDTHS_PX)
-    ]
-    if not found:
-        return None, None
-    return max(
-        found, key=lambda one: one[0].glow / (1 + math.dist(one[0].centre, expected) / SACCADE_PX)
-    )
+        def merit(pupil: Pupil) -> float:
+            return pupil.glow / (1 + math.dist(pupil.centre, expected) / SACCADE_PX)
+
+        found = [
+            (pupil, dark)
+            for bright, dark in _ARRANGEMENTS
+            for pupil in find_pupils(patches[bright], patches[dark], PUPIL_WIDTHS_PX)
+            if self._could_be(pupil)
+        ]
+        return max(found, key=lambda one: merit(one[0])) if found else (None, None)
+
+    def _could_be(self, pupil: Pupil) -> bool:
+        if self._time_s - self._whole_s > WIDTH_KEPT_S:
+            return pupil.roundness >= ROUND
+        return SAME_WIDTH[0] < pupil.width / self._width < SAME_WIDTH[1]

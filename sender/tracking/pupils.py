@@ -14,7 +14,7 @@ from cv2.typing import MatLike
 
 from protocol.points import Floats, ImagePoints
 
-GLOW = 0.3  # of the mean brightness: the least by which a bright pupil outshines itself
+GLOW = 0.4  # of the mean brightness: the least by which a bright pupil outshines itself
 DARK = 0.75  # of the mean brightness: a dark pupil is darker than this
 FLATTEST = 0.2  # the short axis over the long; what is flatter is an edge that moved
 ELLIPTICAL = (0.75, 1.25)  # a blob's area over that of its ellipse
@@ -78,11 +78,11 @@ def likeliest_pair(pupils: list[Pupil]) -> ImagePoints | None:
 
 
 def mean_shift(dark: MatLike, start: Floats, radius: float) -> Floats:
-    """The centre of the dark place nearest `start`: for a pupil that does not glow."""
-    places = np.argwhere(np.ones_like(dark))[:, ::-1]
-    darkness = np.maximum(DARK * cv2.mean(dark)[0] - np.ravel(dark), 0) ** 2 + 1e-6
+    """The centre of the darkest place within about `radius` of `start`."""
+    places, levels = np.argwhere(np.ones_like(dark))[:, ::-1], np.ravel(dark).astype(float)
     centre = start
     for _ in range(MEAN_SHIFT_ROUNDS):
-        weights = darkness * np.exp(-((places - centre) ** 2).sum(1) / (2 * radius**2)) + 1e-12
+        near = np.maximum(1 - ((places - centre) ** 2).sum(1) / radius**2, 0) + 1e-9
+        weights = near * (np.maximum(near @ levels / near.sum() - levels, 0) + 1e-9)
         centre = weights @ places / weights.sum()
     return centre
