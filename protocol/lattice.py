@@ -29,7 +29,7 @@ def _by_field(
 
 
 # The usual step, in levels, for an eye span of 128 pixels.
-_STEPS = _by_field([4, 4, 3, 4, 4, 3], 2, [7, 10, 7, 10, 8, 8], [8, 8, 3, 6], (4, 8, 2))
+_STEPS = _by_field([4, 4, 3, 4, 4, 3], 2, [3, 8, 3, 8, 5, 5], [8, 8, 3, 6], (4, 8, 2))
 # How much of its last movement a field repeats, in eighths.
 _MOMENTUM = _by_field([6] * 6, 0, [0] * 6, [6] * 4, (0, 7, 0))
 

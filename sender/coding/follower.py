@@ -34,11 +34,7 @@ class Followed:
     fit: Fit
     figure: Figure  # in the fitted state, with the chosen views
     mixes: dict[Region, Mix]  # those that change
-
-    def miss(self, region: Region) -> float:
-        """A region's mean squared error, coding noise apart."""
-        weights = self.fit.weights * skinning().masks[region]
-        return float(weights @ self.fit.misses**2 / (weights @ sites().attention**-2 + 1e-3))
+    misses: dict[Region, float]  # each region's mean squared error, coding noise apart
 
 
 class Follower:
@@ -48,6 +44,7 @@ class Follower:
         self._matchers = {region: Matcher(region, self._originals) for region in sites().members}
         self._slow_turns = itertools.cycle(_SLOW_TURNS)
         self._last: tuple[State, State] | None = None  # as tracked, and as fitted
+        self._misses: dict[Region, float] = {}
 
     def lose(self) -> None:
         """The next frame has nothing to do with the last."""
@@ -74,7 +71,7 @@ class Follower:
             rounds = [list(self._matchers)] * _FINDING_ROUNDS
         start = self.guess(face, backdrop)
         assert self._last
-        prior = Prior(face, self._last[0], start, self.rig, sight.size)
+        prior = Prior(face, self._last[0], start, self.rig, sight.size, self._misses)
         probes = Probes(sight, start)
         blends = cast(dict[Region, Blend], dict(self._scene.mixes))
         figure = Figure(self.rig, start, blends)
@@ -94,7 +91,8 @@ class Follower:
                 figure = Figure(self.rig, fitted.state, blends)
                 fitted = fit(figure, self._originals, probes, prior, visible)
         self._last = (self._last[0], fitted.state)
-        return Followed(fitted, replace(figure, state=fitted.state), mixes)
+        self._misses = _mean_misses(fitted)
+        return Followed(fitted, replace(figure, state=fitted.state), mixes, self._misses)
 
     def flaw(self, figure: Figure, region: Region) -> float:
         """The mean squared error that coding left in the views that a region shows."""
@@ -118,6 +116,12 @@ class Follower:
         """Call when a view has been banked."""
         for matcher in self._matchers.values():
             matcher.restock(self._scene.banks)
+
+
+def _mean_misses(fit: Fit) -> dict[Region, float]:
+    errors, areas = fit.weights * fit.misses**2, fit.weights / sites().attention**2
+    masks = skinning().masks.items()
+    return {region: float(mask @ errors / (mask @ areas + 1e-3)) for region, mask in masks}
 
 
 def visible_sites(sight: Sight, vertices: Vertices, clear: Floats | None) -> Floats:

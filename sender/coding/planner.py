@@ -33,7 +33,7 @@ POLICY = {
     Region.FACE: Policy(USUAL_SPAN_PX, 0, 0.045, 1.5, 0.55),
     Region.EYE_R: Policy(USUAL_SPAN_PX, -1, 0.04, 0.4),
     Region.EYE_L: Policy(USUAL_SPAN_PX, -1, 0.04, 0.4),
-    Region.MOUTH: Policy(USUAL_SPAN_PX, 0, 0.04, 0.4),
+    Region.MOUTH: Policy(USUAL_SPAN_PX, 1, 0.02, 0.4),
 }
 LAYERS = (Region.ROOM, Region.BODY, Region.HAIR, Region.FACE)  # back to front
 _TWINS = {Region.EYE_R: Region.EYE_L, Region.EYE_L: Region.EYE_R}

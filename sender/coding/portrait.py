@@ -17,7 +17,6 @@ from sender.coding.planner import POLICY, Order, Planner
 from sender.coding.rounding import nearest_levels, round_state
 from sender.coding.sight import Sight
 from sender.coding.silhouette import silhouette
-from sender.coding.sites import sites
 from sender.coding.survey import Survey
 from sender.coding.throttle import Throttle
 from sender.coding.wire import Wire
@@ -131,8 +130,9 @@ class Portrait:
 
     def _note_misses(self, followed: Followed) -> None:
         figure = followed.figure
-        for region in sites().members:
-            miss = followed.miss(region) + (region in FEATURES and _LACK_MISS * figure.lack(region))
+        for region, miss in followed.misses.items():
+            if region in FEATURES:
+                miss += _LACK_MISS * figure.lack(region)
             flaw = self._follower.flaw(figure, region)
             self._planner.note(region, miss, flaw, self._wire.elapsed_s)
 

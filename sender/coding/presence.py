@@ -2,7 +2,7 @@
 
 from sender.tracking.face import Face
 
-LEAST_CONFIDENCE = 0.3
+LEAST_CONFIDENCE = 0.4
 MOST_YAW = 62.0  # degrees; beyond it a sheet over the front of the head is no likeness
 SMALLEST_SPAN_PX = 12.0
 GRACE_S = 0.09  # a face that is missing for less keeps its last pose

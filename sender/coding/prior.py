@@ -4,13 +4,14 @@ Each strength is the error, as `sites` counts it, of being one unit off.
 """
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from protocol.jit import kernel
 from protocol.packet import EYE_RATIO, GAZE, POINTS, POSE
 from protocol.points import POINT, POINT_NAMES, Floats
-from protocol.staging import BODY, FIELD_COUNT, LIGHT, OUTLINE, ROOM
+from protocol.staging import BODY, FIELD_COUNT, LIGHT, OUTLINE, ROOM, Region
 from sender.tracking.face import Face
 from shared.pose import to_front_view
 from shared.rig import Rig, State, body_under, carriage
@@ -20,10 +21,17 @@ _NUDGE = 1e-4
 _POINT_FIELDS = np.r_[POINTS]
 _LIP_GAP = np.zeros(len(_POINT_FIELDS))  # as a sum of the points' x and y
 _LIP_GAP[[2 * POINT["lip_inner_upper"] + 1, 2 * POINT["lip_inner_lower"] + 1]] = -1, 1
+_IS_EYE_CORNER = np.char.startswith(POINT_NAMES, "eye_")
+_POINT_REGIONS = np.repeat(
+    [Region.EYE_R, Region.EYE_L, Region.EYE_R, Region.EYE_L, Region.FACE, Region.MOUTH],
+    [3, 3, 2, 2, 2, 10],
+)
 
+DOUBLING_MISS = 15.0  # the mean squared miss in a region that doubles the tracker's strengths there
 POINT_STRENGTH = 400.0  # per eye span
+EYE_CORNER_STRENGTH = 1500.0
 LIP_GAP_STRENGTH = 3000.0
-GAZE_STRENGTH = 150.0
+GAZE_STRENGTH = 100.0
 EYE_RATIO_STRENGTH = 600.0
 ANGLE_STRENGTH = 0.01  # per degree
 PLACE_STRENGTH = 100.0  # per eye span, and per doubling of the scale
@@ -68,29 +76,40 @@ def room_strengths(span_px: float, picture: tuple[int, int]) -> Floats:
 
 
 class Prior:
-    """A quadratic cost on the state."""
+    """A quadratic cost on the state. The worse a region's views fit, the more the tracker counts."""
 
     def __init__(
-        self, face: Face, tracked: State, start: State, rig: Rig, picture: tuple[int, int]
+        self,
+        face: Face,
+        tracked: State,
+        start: State,
+        rig: Rig,
+        picture: tuple[int, int],
+        misses: Mapping[Region, float],
     ) -> None:
+        doubt = np.array([1 + misses.get(region, 0) / DOUBLING_MISS for region in Region])
+        eyes = doubt[[Region.EYE_R, Region.EYE_L]]
         span_px = max(face.pose.scale, 1)
         place = np.array([1 / span_px**2, 1 / span_px**2, 1])
         body = np.array([1 / span_px**2, 1 / span_px**2, math.radians(2) ** 2, 1])
         to_tracked, to_start = np.zeros((2, FIELD_COUNT))
         to_tracked[POSE] = np.append([ANGLE_STRENGTH] * 3, PLACE_STRENGTH * place)
-        to_tracked[GAZE], to_tracked[EYE_RATIO] = GAZE_STRENGTH, EYE_RATIO_STRENGTH
+        to_tracked[POSE] *= doubt[Region.FACE]
+        to_tracked[GAZE] = GAZE_STRENGTH * eyes.repeat(2)
+        to_tracked[EYE_RATIO] = EYE_RATIO_STRENGTH * eyes
         to_tracked[BODY], to_tracked[OUTLINE] = BODY_STRENGTH * body, OUTLINE_STRENGTH
         to_start[BODY], to_start[OUTLINE] = STEADY_STRENGTH * body, STEADY_STRENGTH
         to_start[ROOM.start : LIGHT.stop] = room_strengths(span_px, picture)
 
-        slopes, misses = _point_slopes(face, start, rig)
-        strengths = np.full(len(misses), POINT_STRENGTH / span_px**2)
+        slopes, offsets = _point_slopes(face, start, rig)
         slopes = np.vstack([slopes, _LIP_GAP @ slopes])
-        misses = np.append(misses, _LIP_GAP @ misses)
-        strengths = np.append(strengths, LIP_GAP_STRENGTH / span_px**2)
+        offsets = np.append(offsets, _LIP_GAP @ offsets)
+        by_point = np.where(_IS_EYE_CORNER, EYE_CORNER_STRENGTH, POINT_STRENGTH)
+        strengths = (by_point * doubt[_POINT_REGIONS]).repeat(2)
+        strengths = np.append(strengths, LIP_GAP_STRENGTH * doubt[Region.MOUTH]) / span_px**2
         self.curvature: Floats = np.diag(to_tracked + to_start) + slopes.T * strengths @ slopes
         self._start = start
-        self._slope = to_tracked * (start - tracked) + (strengths * misses) @ slopes
+        self._slope = to_tracked * (start - tracked) + (strengths * offsets) @ slopes
 
     def slope(self, state: State) -> Floats:
         """Half the cost's gradient."""
