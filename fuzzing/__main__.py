@@ -18,7 +18,7 @@ CAPS = [
     "-max_len=16384",
     "-len_control=0",
 ]
-PACKAGES = ("protocol", "receiver", "shared")
+PACKAGES = ("facewire", "protocol", "receiver", "shared")
 
 
 def main() -> None:

@@ -3,7 +3,9 @@
 import contextlib
 import functools
 import io
+import json
 import struct
+import tempfile
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -12,6 +14,8 @@ from random import Random
 
 import numpy as np
 
+from facewire.inspection.listing import json_lines, table_lines
+from facewire.inspection.survey import Survey
 from protocol import packet as fields
 from protocol import staging as staged
 from protocol.capture import parse_capture, read_capture
@@ -83,6 +87,14 @@ def capture(data: bytes) -> None:
         assert time_s <= record.time_s < np.inf
         assert 0 < len(record.message) <= MAX_MESSAGE_BYTES
         time_s = record.time_s
+
+
+def inspect(data: bytes) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "fuzz")
+        path.write_bytes(data)
+        json.loads("".join(json_lines(Survey(path), 2)), parse_constant=int)  # int refuses NaN
+        list(table_lines(Survey(path), 2))
 
 
 def stream(data: bytes) -> None:
@@ -162,6 +174,7 @@ TARGETS = {
     "packet": Target(packet, lambda: [each for each in _messages() if each[0] == Kind.PACKET]),
     "message": Target(message, _messages),
     "capture": Target(capture, lambda: [path.read_bytes()[:4096] for path in _captures()]),
+    "inspect": Target(inspect, lambda: [path.read_bytes()[:4096] for path in _captures()]),
     "stream": Target(stream, lambda: [b"".join(map(with_length, each)) for each in _openings()]),
     "scene": Target(scene, lambda: [Random(seed).randbytes(1 + 16 * seed) for seed in range(12)]),
 }

@@ -7,7 +7,14 @@ import pytest
 
 from fuzzing.targets import TARGETS, Target
 
-CHANGED_COUNTS = {"packet": 50, "message": 100, "capture": 200, "stream": 10, "scene": 4}
+CHANGED_COUNTS = {
+    "packet": 50,
+    "message": 100,
+    "capture": 200,
+    "inspect": 10,
+    "stream": 10,
+    "scene": 4,
+}
 
 
 @pytest.mark.parametrize("name", TARGETS)
