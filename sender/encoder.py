@@ -12,7 +12,7 @@ from protocol.staging import Mix, Region, Staging
 from protocol.video import cell_grid
 from sender.budget import Budget
 from sender.coding.backdrop import Backdrop
-from sender.coding.fallback import FallbackEncoder
+from sender.coding.fallback import Cover, FallbackEncoder
 from sender.coding.portrait import OPENING_BYTES, Portrait
 from sender.coding.presence import Presence
 from sender.coding.sight import Sight
@@ -29,7 +29,13 @@ from shared.scene import Scene
 # Video's share of the budget for things beside the face, and how it grows as they cover it.
 BESIDE_FACE_SHARE = 0.2
 ON_FACE_SHARE = 1.6
-MOST_VIDEO_SHARE = 0.8
+MOST_SHARE = 0.8
+# When all is video, it levels the credit off at what the model's return will need; at less while
+# a face is in the picture, which is what the bytes are for.
+EMPTY_CREDIT_S = 3.4
+FACE_CREDIT_S = 1.4
+_LEVELLING_S = 3.0
+LEAST_SHARE = 0.55
 _CONFIDENCE_SLACK = 24  # levels; smaller changes are not worth their bits in a bundle
 
 
@@ -102,7 +108,7 @@ class _Stream:
         if portrait and face:
             packet, staging = self._shot(sight, face, *portrait.stage(face))
             self.scene.advance(sight.time_s, packet, staging)
-            portrait.mend(sight, refine)
+            portrait.mend(sight, refine and not self._fallback.is_waiting)
             self._is_modelled = portrait.is_open
         else:
             self._is_modelled &= self._presence.is_present and not face
@@ -111,7 +117,7 @@ class _Stream:
             if self._portrait and not self._is_modelled:
                 self._portrait.lose()
                 self._portrait.carry_on()
-        self._cover(sight)
+        self._fallback.cover(sight, self._cover(tracked is not None))
         wire.end(packet, staging, throttle.grain)
 
     def _portrait_of(self, sight: Sight, face: Face) -> Portrait | None:
@@ -138,12 +144,14 @@ class _Stream:
         packet = Packet(stamp(sight.time_s), found, self._confidence, values[:FIELD_COUNT])
         return packet, Staging(values[FIELD_COUNT:], mixes)
 
-    def _cover(self, sight: Sight) -> None:
-        """Send video for whatever the model does not show."""
-        cells, share = np.ones(cell_grid(sight.size)[::-1], bool), 1.0
-        if self._portrait and self._is_modelled and not self._portrait.occlusion.is_new_scene:
-            occlusion = self._portrait.occlusion
-            share = min(BESIDE_FACE_SHARE + ON_FACE_SHARE * occlusion.face_share, MOST_VIDEO_SHARE)
-            self._fallback.cover(sight, occlusion.cells, share, self._wire.elapsed_s)
-        else:
-            self._fallback.cover(sight, cells, share, self._wire.elapsed_s)
+    def _cover(self, has_face: bool) -> Cover | None:
+        """What the model does not show."""
+        occlusion = self._portrait.occlusion if self._portrait and self._is_modelled else None
+        if occlusion is None or occlusion.is_new_scene:
+            kept_s = FACE_CREDIT_S if has_face else EMPTY_CREDIT_S
+            share = 1 + (self._wire.account.credit_s - kept_s) / _LEVELLING_S
+            return Cover(np.ones(cell_grid(self.scene.size)[::-1], bool), max(share, LEAST_SHARE))
+        if occlusion.cells is None:
+            return None
+        share = BESIDE_FACE_SHARE + ON_FACE_SHARE * occlusion.face_share
+        return Cover(occlusion.cells, min(share, MOST_SHARE))

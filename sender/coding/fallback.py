@@ -4,6 +4,7 @@ Only those cells change in the pictures that VP9 is given, so the rest cost it n
 """
 
 import math
+from dataclasses import dataclass
 from fractions import Fraction
 
 import av
@@ -11,22 +12,32 @@ import cv2
 import numpy as np
 
 from protocol.cells import Cells
-from protocol.video import MAX_VIDEO_PIXELS, VideoCoder, VideoUpdate
+from protocol.video import MAX_VIDEO_PIXELS, VideoCoder, VideoUpdate, cell_grid
 from sender.coding.sight import Sight
 from sender.coding.wire import Wire
 from shared.canvas import Canvas
 from shared.frame import Picture
 
-PIXELS_PER_KBPS = 4500
-FPS = (6.0, 13.0)  # with a sliver of the budget, and with all of it
-KEPT_CREDIT_S = 1.8  # for the model's return
-_OVERDRAFT_S = 1.0  # of its share, that video may run ahead by
+PIXELS_PER_KBPS = 3000
+FPS = (6.0, 15.0)  # with a sliver of the budget, and with all of it
+_OVERDRAFT_S = 1.0  # of its share, that video may run ahead by for something new
 _SAVINGS_S = 0.5
-FIRST_QUANTISER = 50  # on libvpx's scale of 0 to 63
-_QUANTISERS = (12, 63)
+FIRST_QUANTISER = 52  # on libvpx's scale of 0 to 63
+_QUANTISERS = (18, 63)
 _QUANTISERS_PER_DOUBLING = 3.0  # of a frame's bytes: a third of the true figure, for damping
 _FEWEST_BYTES = 60
-OPTIONS = {"deadline": "realtime", "cpu-used": "5", "lag-in-frames": "0", "aq-mode": "0"}
+_FEWEST_PIXELS = 32 * 32
+_LONGEST_WAIT_S = 0.6  # of a frame for the bytes that it needs
+_RESIZE_AFTER_S = 1.0
+OPTIONS = {"deadline": "good", "cpu-used": "4", "lag-in-frames": "0"}  # small pictures allow it
+
+
+@dataclass(frozen=True, eq=False)
+class Cover:
+    """What video has to do in a frame."""
+
+    cells: Cells
+    share: float  # of the budget
 
 
 class FallbackEncoder:
@@ -34,57 +45,87 @@ class FallbackEncoder:
         self._size, self._wire = size, wire
         self._coder = VideoCoder(size)
         self._vp9: _Vp9 | None = None
-        self._shrink = 1.0  # of the usual number of pixels, after frames that did not fit
         self._quantiser = float(FIRST_QUANTISER)
         self._allowance = 0.0  # bytes
-        self._sent_s = -math.inf
+        self._coded_s = self._started_s = -math.inf
+        self._waiting = b""  # a frame that cannot be paid for yet; later ones lean on it
 
-    def cover(self, sight: Sight, cells: Cells | None, share: float, elapsed_s: float) -> None:
-        """Keep `cells` up to date with this share of the budget; None gives them to the model."""
-        shown, account = self._coder.cells, self._wire.account
-        if cells is None:
+    @property
+    def is_waiting(self) -> bool:
+        """Whether views have to leave the budget alone."""
+        return bool(self._waiting)
+
+    def cover(self, sight: Sight, cover: Cover | None) -> None:
+        """Keep some cells up to date, and give the others to the model."""
+        shown, wire = self._coder.cells, self._wire
+        if cover is None:
             self._allowance = 0.0
+            if self._waiting:
+                self._vp9, self._waiting = None, b""
             if shown.any():
                 self._send(np.zeros_like(shown), b"")
             return
-        rate = share * account.budget.bytes_per_s
-        rate *= min(max(account.credit_s / KEPT_CREDIT_S, 0.4), 1.3) if cells.all() else 1
-        self._allowance = min(self._allowance + rate * elapsed_s, rate * _SAVINGS_S)
-        interval_s = 1 / (FPS[0] + share * (FPS[1] - FPS[0]))
-        is_due = sight.time_s - self._sent_s > interval_s - elapsed_s / 2
+        rate = cover.share * wire.account.budget.bytes_per_s
+        self._allowance = min(self._allowance + rate * wire.elapsed_s, rate * _SAVINGS_S)
+        interval_s = 1 / (FPS[0] + min(cover.share, 1) * (FPS[1] - FPS[0]))
+        is_due = sight.time_s - self._coded_s > interval_s - wire.elapsed_s / 2
         is_due &= self._allowance > -rate * _OVERDRAFT_S / 4
-        is_news = (cells & ~shown).sum() > shown.sum()
-        is_news &= self._allowance > -rate * _OVERDRAFT_S
-        if (is_due or is_news) and account.burst > 0 and self._wire.spare_bytes > _FEWEST_BYTES:
-            self._send_frame(sight, cells, rate * interval_s + self._allowance / 4)
+        is_news = (cover.cells & ~shown).sum() > shown.sum()
+        is_news &= cover.cells.all() or self._allowance > -rate * _OVERDRAFT_S
+        is_able = not self._waiting and wire.account.burst > 0 and self._spare_bytes > 0
+        if is_able and (is_due or is_news):
+            self._code(sight, cover.cells, rate * interval_s + self._allowance / 4)
+        if self._waiting and len(self._waiting) <= self._spare_bytes:
+            assert self._vp9
+            self._send(self._vp9.fresh, self._waiting)
+            self._waiting = b""
 
-    def _send_frame(self, sight: Sight, cells: Cells, target_bytes: float) -> None:
-        is_first = self._vp9 is None
-        if self._vp9 is None or self._vp9.is_unsuited(self._pixels):
-            self._vp9 = _Vp9(self._size, self._pixels)
-        payload = self._vp9.encode(sight.picture, cells, round(self._quantiser))
-        self._sent_s = sight.time_s
-        if len(payload) + _FEWEST_BYTES > self._wire.spare_bytes:
-            # Later frames would lean on this one, so the stream starts again, more modestly.
-            self._shrink *= 0.5 if self._quantiser == _QUANTISERS[1] else 1
-            self._vp9, self._quantiser = None, _QUANTISERS[1]
-            return
-        self._allowance -= self._send(cells, payload) * (0.3 if is_first else 1)
-        if not is_first:
+    def _code(self, sight: Sight, cells: Cells, target_bytes: float) -> None:
+        self._coded_s = sight.time_s
+        if self._vp9 and not self._wants_resizing(self._vp9, sight.time_s):
+            payload = self._vp9.encode(sight.picture, cells, round(self._quantiser))
             doublings = math.log2(len(payload) / max(target_bytes, _FEWEST_BYTES / 2))
             change = _QUANTISERS_PER_DOUBLING * min(max(doublings, -1), 2)
             self._quantiser = min(max(self._quantiser + change, _QUANTISERS[0]), _QUANTISERS[1])
-        if self._quantiser < FIRST_QUANTISER / 2:
-            self._shrink = 1.0
+            rate = self._wire.account.budget.bytes_per_s
+            if len(payload) < self._spare_bytes + rate * _LONGEST_WAIT_S:
+                self._waiting = payload
+                self._allowance -= len(payload)
+                return
+        self._start(sight, cells)
 
-    def _send(self, cells: Cells, payload: bytes) -> int:
-        message = self._coder.write(VideoUpdate(self._wire.frame, cells, payload))
-        self._wire.send(message)
-        return len(message)
+    def _start(self, sight: Sight, cells: Cells) -> None:
+        """Begin a stream with the largest key frame that can be paid for at once."""
+        pixels, self._started_s = self._pixels, sight.time_s
+        self._quantiser = FIRST_QUANTISER
+        while True:
+            self._vp9 = _Vp9(self._size, pixels)
+            self._waiting = self._vp9.encode(sight.picture, cells, round(self._quantiser))
+            excess = len(self._waiting) / self._spare_bytes
+            if excess <= 1 or pixels <= _FEWEST_PIXELS:
+                break
+            if self._quantiser == _QUANTISERS[1]:
+                pixels = max(pixels / (1.2 * excess**1.3), _FEWEST_PIXELS)
+            self._quantiser = _QUANTISERS[1]
+        self._allowance -= len(self._waiting) / 3
+
+    def _wants_resizing(self, vp9: "_Vp9", time_s: float) -> bool:
+        """Whether the stream is far enough from its proper size to be worth a key frame."""
+        if time_s - self._started_s < _RESIZE_AFTER_S:
+            return False
+        ratio = self._pixels / vp9.pixels
+        return ratio < 0.4 or (ratio > 1.8 and self._wire.account.credit_s > 1)
+
+    def _send(self, cells: Cells, payload: bytes) -> None:
+        self._wire.send(self._coder.write(VideoUpdate(self._wire.frame, cells, payload)))
+
+    @property
+    def _spare_bytes(self) -> float:
+        return self._wire.spare_bytes - _FEWEST_BYTES
 
     @property
     def _pixels(self) -> float:
-        wanted = PIXELS_PER_KBPS * self._wire.account.budget.bytes_per_s / 125 * self._shrink
+        wanted = PIXELS_PER_KBPS * self._wire.account.budget.bytes_per_s / 125
         return min(wanted, self._size[0] * self._size[1], MAX_VIDEO_PIXELS)
 
 
@@ -92,7 +133,8 @@ class _Vp9:
     """One VP9 stream whose quantiser we choose frame by frame."""
 
     def __init__(self, picture: tuple[int, int], pixels: float) -> None:
-        self._pixels = pixels
+        self.pixels = pixels
+        self.fresh: Cells = np.zeros(cell_grid(picture)[::-1], bool)  # in the last frame
         zoom = math.sqrt(pixels / (picture[0] * picture[1]))
         width, height = (max(round(side * zoom / 8) * 8, 16) for side in picture)
         self._canvas = Canvas.over(picture, (width, height))
@@ -104,12 +146,8 @@ class _Vp9:
         codec.bit_rate = 1000  # out of reach, so that libvpx always works at its ceiling
         codec.options = dict(OPTIONS)
 
-    def is_unsuited(self, pixels: float) -> bool:
-        """Whether the budget has moved far enough to be worth a key frame at another size."""
-        return not 0.4 < pixels / self._pixels < 2.5
-
     def encode(self, picture: Picture, cells: Cells, quantiser: int) -> bytes:
-        size = self._canvas.size
+        size, self.fresh = self._canvas.size, cells
         around = cv2.dilate(cells.astype(np.uint8), np.ones((3, 3), np.uint8))
         fresh = cv2.resize(around * np.uint8(255), size) > 96  # as far as the overlay's soft edge
         np.copyto(self._held, self._canvas.cut(picture, cv2.INTER_LINEAR), where=fresh[..., None])

@@ -24,6 +24,7 @@ Mask: TypeAlias = NDArray[np.uint8]  # 0 or 1 at each pixel of a glimpse
 
 STRANGE_LEVELS = 30.0  # a thing must be this far from the model in places...
 DOUBTFUL_LEVELS = 13.0  # ...and then takes in its surroundings down to this
+CREEP_LEVELS_PER_S = 20.0  # an error that grows more slowly is the model going stale
 THINNEST = 0.24  # eye spans; thinner errors are the model's own, along its edges
 SMALLEST = 0.2  # square eye spans
 SETTLING_S = 1.5
@@ -33,12 +34,14 @@ _LOPSIDED_LEVELS = 3.0
 
 
 class Occlusion:
-    def __init__(self) -> None:
+    def __init__(self, knows_scene: bool) -> None:
+        """Without `knows_scene`, the errors of the first survey are the model's own."""
         self.cells: Cells | None = None  # those that need video
         self.clear: Floats | None = None  # on the thumbnail: 0 where no view may look
         self.face_share = 0.0  # of the face, that is covered
         self.is_new_scene = False
         self._ages_s: Floats | None = None  # how long each pixel has been strange
+        self._usual: Floats | float = 0.0 if knows_scene else 255.0  # the model's own errors
 
     def update(
         self, sight: Sight, survey: Survey, figure: Figure, shown: Floats, elapsed_s: float
@@ -47,8 +50,11 @@ class Occlusion:
         span_px = pose_of(figure.state).scale * sight.glimpse_canvas.zoom
         face = _face_mask(sight, figure)
         before_s = np.zeros(face.shape, np.float32) if self._ages_s is None else self._ages_s
-        things = _things(survey.misses, span_px, face, before_s > 0)
+        things = _things(survey.misses - self._usual, span_px, face, before_s > 0)
         strange = np.sum(things, 0, np.uint8) if things else np.zeros_like(face)
+        lately = cv2.dilate(survey.misses, _disc(5))
+        creep = np.float32(CREEP_LEVELS_PER_S * elapsed_s) * (1 - strange)
+        self._usual = np.minimum(lately, self._usual + creep, dtype=np.float32)
         self.is_new_scene = bool(strange.mean() > NEW_SCENE)
         self._ages_s = (before_s + np.float32(elapsed_s)) * strange
         self.face_share = float((strange & face).sum() / max(face.sum(), 1))

@@ -1,5 +1,7 @@
 """One person's model as the sender keeps it: poses it for each frame, then mends what is wrong."""
 
+import math
+
 import cv2
 import numpy as np
 from numpy.typing import NDArray
@@ -26,8 +28,9 @@ from shared.scene import Scene
 
 OPENING_BYTES = (500, 1400)  # the least and most for a first picture
 OPENING_SHARE = 0.6  # of the bytes that can be spared, and no more
-VIEW_SHARE = 0.7
-_FEWEST_VIEW_BYTES = 100
+VIEW_SHARE = 0.8  # of what is left beyond...
+VIDEO_RESERVE_S = 0.25  # ...this much budget, which a change to video would need at once
+_FEWEST_VIEW_BYTES = 120
 _SURVEY_S = 0.09
 _LACK_MISS = 400.0  # what a painted eye or mouth counts as, so that the person's own comes soon
 _STARVED_PRICE = 1e9
@@ -49,7 +52,7 @@ class Portrait:
         self._followed: Followed | None = None
         self._likeness: float | None = None  # in the frame before, if it had this face
         self._surveyed_s = 0.0
-        self.occlusion = Occlusion()
+        self.occlusion = Occlusion(knows_scene=False)
         self.room_mask: NDArray[np.uint8] | None = None  # 1 on the thumbnail's bare room
 
     @property
@@ -60,7 +63,7 @@ class Portrait:
     def lose(self) -> None:
         """The face has gone from the picture."""
         self._follower.lose()
-        self._likeness, self.occlusion = None, Occlusion()
+        self._likeness, self.occlusion = None, Occlusion(knows_scene=True)
 
     def recognises(self, sight: Sight, face: Face) -> bool:
         """Lay the views on a frame. Returns False if its face is somebody else's."""
@@ -93,15 +96,16 @@ class Portrait:
             return
         self._note_misses(self._followed)
         self.carry_on()
-        is_able = refine and self._banker.is_free and self._wire.spare_bytes > _FEWEST_VIEW_BYTES
+        reserve = VIDEO_RESERVE_S * self._wire.account.budget.bytes_per_s
+        most_bytes = VIEW_SHARE * (self._wire.spare_bytes - reserve)
+        is_able = refine and self._banker.is_free and most_bytes > _FEWEST_VIEW_BYTES
         order = self._planner.next_order(span_px) if is_able else None
         if order or sight.time_s - self._surveyed_s > _SURVEY_S:
             self._survey(sight, self._followed)
         if self.occlusion.is_new_scene and self._wire.spare_bytes > OPENING_BYTES[0]:
-            self.occlusion = Occlusion()
             self._open(sight, span_px)
         elif order:
-            self._make(sight, order, VIEW_SHARE * self._wire.spare_bytes, at_once=False)
+            self._make(sight, order, most_bytes, at_once=False)
 
     def carry_on(self, at_once: bool = False) -> None:
         """Send more of a view that goes in pieces."""
@@ -119,6 +123,7 @@ class Portrait:
         """Send a coarse picture of everything at once."""
         if not self._banker.is_idle:
             return
+        self.occlusion = Occlusion(knows_scene=False)
         least, most = OPENING_BYTES
         left = min(max(OPENING_SHARE * self._wire.spare_bytes, least), most, self._wire.spare_bytes)
         shares_left = 1.0
@@ -126,7 +131,7 @@ class Portrait:
             share = POLICY[order.region].opening_share
             left -= self._make(sight, order, left * share / shares_left, at_once=True)
             shares_left -= share
-        self._surveyed_s = sight.time_s
+        self._surveyed_s = -math.inf
 
     def _note_misses(self, followed: Followed) -> None:
         figure = followed.figure

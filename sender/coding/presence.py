@@ -3,7 +3,10 @@
 from sender.tracking.face import Face
 
 LEAST_CONFIDENCE = 0.4
-MOST_YAW = 62.0  # degrees; beyond it a sheet over the front of the head is no likeness
+# A tracker doubts a turned face because half its points are hidden; the fit does without them.
+TURNED_YAW = 33.0  # degrees
+LEAST_TURNED_CONFIDENCE = 0.04
+MOST_YAW = 58.0  # beyond it a sheet over the front of the head is no likeness
 SMALLEST_SPAN_PX = 12.0
 GRACE_S = 0.09  # a face that is missing for less keeps its last pose
 RETURN_S = 0.25  # so that a face at the edge of being found does not flicker
@@ -27,6 +30,6 @@ class Presence:
 
 
 def _is_plain(face: Face) -> bool:
-    pose = face.pose
-    is_frontal = abs(pose.yaw) < MOST_YAW
-    return face.confidence >= LEAST_CONFIDENCE and is_frontal and pose.scale >= SMALLEST_SPAN_PX
+    yaw = abs(face.pose.yaw)
+    least = LEAST_CONFIDENCE if yaw < TURNED_YAW else LEAST_TURNED_CONFIDENCE
+    return face.confidence >= least and yaw < MOST_YAW and face.pose.scale >= SMALLEST_SPAN_PX

@@ -13,9 +13,9 @@ USUAL_KBPS = 8
 USUAL_SPAN_PX = 96  # the detail of a face at the usual budget, to which step codes refer
 USUAL_CODE = 28.0
 CODES_PER_DOUBLING = 4.0  # of the budget
-TARGET_CREDIT_S = 1.4  # kept in hand for a sudden turn or a new expression
+TARGET_CREDIT_S = 1.5  # kept in hand for a sudden turn or a new expression
 CODES_PER_CREDIT_S = 2.0
-CODES_PER_CREDIT_HALVING = 2.0  # below the target, so that the account never runs dry
+CODES_PER_CREDIT_HALVING = 3.0  # below the target, so that the account never runs dry
 DRIFT_PER_S = 0.2  # the share of that correction which becomes permanent each second
 _DRIFT_RANGE = (-22, 20)
 
@@ -48,10 +48,11 @@ class Throttle:
     def _price_views(self, credit_s: float, elapsed_s: float) -> None:
         shortfall = CODES_PER_CREDIT_S * (TARGET_CREDIT_S - credit_s)
         dryness = max(math.log2(TARGET_CREDIT_S / max(credit_s, 0.1)), 0)
+        shortfall += CODES_PER_CREDIT_HALVING * dryness
         drift = self._drift + shortfall * DRIFT_PER_S * elapsed_s
         self._drift = min(max(drift, _DRIFT_RANGE[0]), _DRIFT_RANGE[1])
         usual = USUAL_CODE - CODES_PER_DOUBLING * math.log2(self.kbps / USUAL_KBPS)
-        self.step_code = usual + self._drift + shortfall + CODES_PER_CREDIT_HALVING * dryness
+        self.step_code = usual + self._drift + shortfall
 
     def _price_motion(self, spent_bytes: int, elapsed_s: float) -> None:
         allowed = 125 * min(MOTION_SHARE * self.kbps, MOST_MOTION_KBPS)
