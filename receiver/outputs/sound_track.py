@@ -11,6 +11,7 @@ from shared.sound import SAMPLE_RATE_HZ, Samples, Sound, sample_count, silence
 BITS_PER_S = 64000  # several times what any of our voice codecs left of it
 LATEST_S = 2.0  # sound may be given this long after its picture
 LONGEST_SILENCE_S = 10.0  # at one go; when the picture's time leaps further, so does the track's
+LONGEST_OPENING_S = 300.0  # of silence before the first sound, since some tools ignore a late start
 SEAM = 32  # samples: times are rounded to the millisecond, which must not open gaps
 
 
@@ -39,7 +40,8 @@ class SoundTrack:
     def keep_up_with(self, picture_s: float) -> None:
         """The muxer holds pictures back until it has the sound that goes with them."""
         self._picture_s = picture_s
-        self._fill_to(picture_s - LATEST_S)
+        if self._is_needed:
+            self._fill_to(picture_s - LATEST_S)
 
     def close(self) -> None:
         if self._is_needed:
@@ -48,7 +50,7 @@ class SoundTrack:
 
     def _fill_to(self, time_s: float) -> None:
         gap = sample_count(time_s) - self._end
-        if gap > SEAM and self._is_needed and gap <= sample_count(LONGEST_SILENCE_S):
+        if SEAM < gap <= sample_count(LONGEST_SILENCE_S if self._end else LONGEST_OPENING_S):
             self._encode(silence(gap))
         elif gap > SEAM:
             self._end += gap

@@ -55,16 +55,18 @@ def test_a_picture_of_another_size_is_fitted_between_bars(tmp_path):
     assert np.abs(quarters(second[:, 16:80]) - COLOURS).max() <= 4
 
 
-@pytest.mark.parametrize("start_s", [0.1, 4.0])
+@pytest.mark.parametrize("start_s", [0.1, 12.0])
 @pytest.mark.parametrize("suffix", TIMED)
 def test_sound_lies_where_it_was_timed_however_late_it_starts(tmp_path, suffix, start_s):
     with VideoFile(tmp_path / f"a{suffix}") as video:
-        for count in range(50):
+        for count in range(130):
             video.write(Frame(card(), count / 10))
             if count / 10 == start_s:
                 video.write_sound(Sound(vowel(0, 0.3, 0.3), start_s))
     assert loud_span_s(heard(video.path)) == pytest.approx((start_s, start_s + 0.3), abs=0.015)
     assert frame_times(video.path)[0] == pytest.approx(0, abs=0.008)
+    with av.open(video.path) as container:
+        assert next(container.decode(audio=0)).time < 0.01
 
 
 def test_a_silent_mp4_has_no_sound_track(tmp_path):
