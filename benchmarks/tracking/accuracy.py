@@ -1,4 +1,4 @@
-"""How close the trackers come to labels and to the reference, how steadily, and what each part adds."""
+"""How close and how steady the trackers are, and what each method adds."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -32,7 +32,7 @@ IRIS_LIMIT = 5.0  # % of the pupil distance
 
 
 def steadiness(setting: Setting) -> Iterator[Row]:
-    """Jitter of a still, in % of the eye span per frame; and lag behind the reference, in frames."""
+    """Jitter of a still in % of the eye span per frame, and lag behind the reference in frames."""
     jitters, lags = defaultdict(list), defaultdict(list)
     for frames in setting.clips():
         still, truth = _still(frames), Course.of_reference(setting.reference(frames))

@@ -79,7 +79,7 @@ class MouthPicture:
                 continue
             foreignness = np.quantile(rest, 1 - NEARLY_ALL) / brightness
             if foreignness > self._allowance(colour, usual[y, x], centre):
-                self._mask |= around
+                self._mask[around > 0] = 1
                 found.append(self._described(colour, strongest, centre))
         return found
 
@@ -94,7 +94,7 @@ class MouthPicture:
         spot, centre = self._spot(apart, (x, y), known.contrast)
         if centre is None:
             return None
-        self._mask |= self._grown(spot, HALO)
+        self._mask[self._grown(spot, HALO) > 0] = 1
         return self._described(known.colour, known.contrast, centre)
 
     def _spot(

@@ -87,7 +87,7 @@ def features(grey: MatLike, span_px: float) -> NDArray[np.float32]:
     log = cv2.log(grey.astype(np.float32) + np.float32(BLACK))
     narrow, nearby = ((round(spans * span_px) | 1,) * 2 for spans in (NARROW_SPANS, NEARBY_SPANS))
     valley = cv2.morphologyEx(log, cv2.MORPH_BLACKHAT, np.ones(narrow, np.uint8))
-    valley *= VALLEY_WEIGHT / (valley + cv2.blur(valley, nearby) + FLAT)
+    valley = cv2.divide(valley, valley + cv2.blur(valley, nearby) + FLAT, scale=VALLEY_WEIGHT)
     across, down = cv2.Sobel(log, cv2.CV_32F, 1, 0), cv2.Sobel(log, cv2.CV_32F, 0, 1)
     upright, level = across * across, down * down
     energy = upright + level

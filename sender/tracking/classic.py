@@ -35,7 +35,7 @@ UNCONFIRMED_S = 3.0  # without the finder's word or the first frame's looks; the
 # Deviations in eye spans.
 FIRST_DEVIATION = 0.002  # the first landmarks are right by definition: all else is measured by them
 REFOUND_DEVIATION = 0.05
-LIP_DOUBT = 0.012  # added in each frame, so that the snakes always have a say
+LIP_DOUBT = 0.018  # added in each frame, so that the snakes always have a say
 
 
 class ClassicTracker:

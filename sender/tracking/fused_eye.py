@@ -6,8 +6,9 @@ eye, and a look that recurs takes the old reading plus the little that the templ
 
 import cv2
 import numpy as np
+from cv2.typing import MatLike
 
-from protocol.points import ImagePoints
+from protocol.points import Floats, ImagePoints
 from sender.tracking.eye import Eye, EyeNetwork
 from sender.tracking.methods import Method
 from sender.tracking.ration import Ration
@@ -37,7 +38,8 @@ class FusedEye:
         self._used_s = np.full(LOOKS, -np.inf)
         self._ration, self._time_s = Ration(READINGS_PER_S, READING_BURST), 0.0
         self._read_s = 0.0
-        self._fitted_look, self._fitted = self._looks[0].copy(), np.empty((0, 2))
+        self._fitted_look: MatLike = self._looks[0].copy()
+        self._fitted: Floats = np.empty((0, 2))
 
     def read(self, frame: Frame, points: ImagePoints, span: float) -> Eye:
         """The eye among these 22 points."""

@@ -74,7 +74,8 @@ def gaze_of(shape: HeadPoints, pose: Pose, iris: ImagePoints) -> Floats:
 def _to_head(pose: Pose) -> Floats:
     """(2, 2): takes a small step in the picture to the same step across the face."""
     (xx, xy, _), (yx, yy, _), (_, _, zz) = rotation(pose).tolist()
-    return np.array([[yy, -yx], [-xy, xx]]) / (max(float(zz), MIN_FORESHORTENING) * pose.scale)
+    squeeze = max(zz, MIN_FORESHORTENING) * pose.scale
+    return np.array([[yy / squeeze, -yx / squeeze], [-xy / squeeze, xx / squeeze]])
 
 
 def _sockets(shape: HeadPoints) -> tuple[HeadPoints, Floats]:

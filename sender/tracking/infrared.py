@@ -33,10 +33,11 @@ SPAN_PX = 150  # of the eye span in a patch
 PUPIL_WIDTHS_PX = (4.0, 15.0)  # 2 to 9 mm, with the blur
 PUPIL_NOISE_PX = np.full(2, 0.25)
 SACCADE_PX = 12.0  # a blob this far from where the pupil is expected counts half
-# A glint that moves makes a blob too. So a pupil must be round, or as wide as the last whole one.
+# A glint that moves makes a blob too. So a pupil must be round, or like the last one that was.
 ROUND = 0.7
 SAME_WIDTH = (0.65, 1.5)
-WIDTH_KEPT_S = 2.0
+SAME_GLOW = 0.55
+WHOLE_KEPT_S = 2.0
 
 SHUT, WHOLE = 0.2, 0.85  # a pupil's roundness when the lids meet over it, and when they clear it
 CLEAR_RATIO = 0.2  # an eye that the tracker has this open shows its pupil, glowing or not
@@ -124,7 +125,8 @@ class _Eye:
         self._time_s = 0.0
         self._last: Picture | None = None
         self._open_ratio = 0.0
-        self._width, self._whole_s = 0.0, -math.inf
+        self._whole: Pupil | None = None  # the last that was round
+        self._whole_s = 0.0
 
     def follow(
         self, patches: list[Picture], time_s: float, iris: Floats, ratio: float
@@ -145,13 +147,13 @@ class _Eye:
                 rate = OPEN_RATIO_RATE if self._open_ratio else 1
                 self._open_ratio += rate * (max(ratio, CLEAR_RATIO) - self._open_ratio)
             if pupil.roundness >= ROUND:
-                self._width, self._whole_s = pupil.width, time_s
+                self._whole, self._whole_s = pupil, time_s
             if pupil.roundness < WHOLE:
                 ratio = self._open_ratio * ramp(pupil.roundness, SHUT, WHOLE)
-        elif self._filter is None:
+        elif self._whole is None:
             return iris, ratio
         elif ratio > CLEAR_RATIO:
-            measured = mean_shift(patches[2], expected, self._width)
+            measured = mean_shift(patches[2], expected, self._whole.width)
         else:
             measured, ratio = self._place, 0.0
         self._filter = self._filter or KalmanBank(measured)
@@ -175,6 +177,8 @@ class _Eye:
         return max(found, key=lambda one: merit(one[0])) if found else (None, None)
 
     def _could_be(self, pupil: Pupil) -> bool:
-        if self._time_s - self._whole_s > WIDTH_KEPT_S:
+        whole = self._whole
+        if whole is None or self._time_s - self._whole_s > WHOLE_KEPT_S:
             return pupil.roundness >= ROUND
-        return SAME_WIDTH[0] < pupil.width / self._width < SAME_WIDTH[1]
+        is_as_wide = SAME_WIDTH[0] < pupil.width / whole.width < SAME_WIDTH[1]
+        return is_as_wide and pupil.glow > SAME_GLOW * whole.glow

@@ -20,7 +20,7 @@ BANDS = np.array([(0.25, 0.2, 0.0), (0.1, -0.25, 1.3), (-0.1, 0.6, 0.0)])
 BORDERS = np.array([(5.0, -4.5, 0.0), (-2.5, 2.7, 1.3), (0.7, 3.5, 1.0), (-4.0, -7.0, 1.0)])
 DIM, DARK = 0.65, 0.35  # of the mean brightness
 UPPER_LIP_PX, LOWER_LIP_PX = (4.7, 1.6), (7.5, 2.0)  # thickness: usual, and its deviation
-USUAL_OPENING_PX = 8.0
+USUAL_OPENING_PX = 16.0
 SHUT_ODDS = 3.0  # over the narrowest opening
 
 

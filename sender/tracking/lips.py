@@ -98,7 +98,7 @@ class Mouth:
         for edge, curve in enumerate(curves):
             reddening, brightening, _ = BORDERS[edge] * zoom / 8
             field = cv2.addWeighted(self.lipness, reddening, log, brightening, 0)
-            attraction = cv2.Sobel(field, cv2.CV_32F, 0, 1)
+            attraction = np.asarray(cv2.Sobel(field, cv2.CV_32F, 0, 1), np.float32)
             snake.settle(attraction, curve, SNAKE_REACH_PX * zoom, ELASTICITY / zoom**2)
         for sides, curve in ((_SIDES[:2], curves[0]), (_SIDES[2:], curves[-1])):
             points[sides, 1] = np.interp(points[sides, 0], curve[:, 0], curve[:, 1])

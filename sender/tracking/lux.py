@@ -65,7 +65,7 @@ class HueClasses:
     def lipness(self, hue: Floats) -> NDArray[np.float32]:
         """0 on the face and 1 on the lips; the lip class is everything above a half."""
         lips, face, _ = self.centres.tolist()
-        return np.clip((face - hue) / (face - lips), 0, 1.25, dtype=np.float32)
+        return np.asarray(np.clip((face - hue) / (face - lips), 0, 1.25), np.float32)
 
 
 @kernel

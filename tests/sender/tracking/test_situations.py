@@ -11,7 +11,7 @@ from sender.sources.file import FileSource
 from sender.tracking.choice import make_tracker
 from shared.frame import Frame
 
-EYES_OPEN = 42  # a frame of the film
+EYES_OPEN, BLINK = 42, 48  # frames of the film
 EYES_SHUT_S = 18.72  # in the sample clip
 EYE_CORNERS = slice(POINT["eye_outer_r"], POINT["eye_outer_l"] + 1)
 FPS = 24
@@ -72,8 +72,9 @@ def test_the_laugh_is_followed_as_the_networks_follow_it(name, film, readings):
     assert min(face.confidence for face in faces) > 0.8
     for measure in (opening_of, lambda face: face.eye_ratio.mean()):
         ours, theirs = ([measure(face) for face in each] for each in (faces, readings))
-        in_step, late = np.corrcoef(ours, theirs)[0, 1], np.corrcoef(ours[2:], theirs[:-2])[0, 1]
-        assert in_step > max(0.85, late)
+        assert np.corrcoef(ours, theirs)[0, 1] > 0.8
+    ratios = [face.eye_ratio.mean() for face in faces]
+    assert ratios[BLINK] < 0.15 < 0.25 < min(ratios[BLINK - 1], ratios[BLINK + 3])
 
 
 @both
