@@ -26,10 +26,13 @@ SWEEP_EVERY_S = 0.1  # a sweep of the whole picture costs as much as five tracke
 LOYALTY_S = 1.0  # after a loss, a face elsewhere in the picture waits this long for its turn
 LONGEST_GAP_S = 1.0
 CHECK_EVERY_S = 0.5
-SURE_LIKENESS = 0.45  # until a face has been this likely, a likelier one may take its place
+NEARBY_SPANS = 2.0
+# Until a face has been this likely, or has moved this far, another may take its place.
+SURE_LIKENESS, ALIVE_SPANS = 0.45, 0.03
 ASTRAY_SPANS = 0.12  # from where the finder sees the eyes
-# The skull's similarity to its keys: what is followed is no longer the face, and surely is.
-STRANGE, FAMILIAR = 0.45, 0.7
+# The skull's similarity to its keys when what is followed is not the face, may not be, and is.
+UNKNOWN, STRANGE, FAMILIAR = 0.35, 0.45, 0.7
+WORTH_LEARNING = 0.5  # the confidence of a frame whose jets may become keys
 HOLD_S = 0.3  # for which a face that has become strange is held before it is given up
 UNCONFIRMED_S = 3.0  # without the finder's word or the first frame's looks; then it has drifted off
 # Deviations in eye spans.
@@ -46,29 +49,37 @@ class ClassicTracker:
         self._swept_s = -math.inf
 
     def track(self, frame: Frame) -> Face | None:
+        if self._run and self._run.picture_shape != frame.picture.shape:
+            self._run = None
         run = self._run
-        if run and run.picture_shape != frame.picture.shape:
-            run = self._run = None
         if run and self._following and run.advance(frame):
-            rival = self._sweep(frame, CHECK_EVERY_S) if run.likeness < SURE_LIKENESS else None
-            if not (rival and rival.likeness > max(run.likeness, SURE_LIKENESS)):
+            found = self._rival(frame, run)
+            if found is None:
                 return run.finish(frame)
-            if run.has_eyes_at(rival.parts):
-                run.likeness = rival.likeness
-                return run.finish(frame)
-            found: Candidate | None = rival
-        elif run and 0 <= frame.time_s - run.seen_s < LOYALTY_S:
-            found = find_face(frame.picture, run.pose) or self._sweep(frame, SWEEP_EVERY_S)
-            if found and math.dist(found.parts[2], (run.pose.x, run.pose.y)) > 2 * run.pose.scale:
-                found = None
         else:
-            found = self._sweep(frame, SWEEP_EVERY_S)
+            found = self._search(frame, run)
         self._following = found is not None
         if found is None:
             return None
         if not (run and run.resume(frame, found)):
             self._run = run = _Run(frame, found, self._methods)
         return run.finish(frame)
+
+    def _rival(self, frame: Frame, run: "_Run") -> Candidate | None:
+        """A sure face elsewhere, if what is followed may be only a pattern in the room."""
+        found = self._sweep(frame, CHECK_EVERY_S) if run.is_doubtful else None
+        if found and found.likeness > SURE_LIKENESS and not run.has_eyes_at(found.parts):
+            return found
+        return None
+
+    def _search(self, frame: Frame, last: "_Run | None") -> Candidate | None:
+        if last is None or not 0 <= frame.time_s - last.seen_s < LOYALTY_S:
+            return self._sweep(frame, SWEEP_EVERY_S)
+        pose = last.pose
+        found = find_face(frame.picture, pose) or self._sweep(frame, SWEEP_EVERY_S)
+        if found and math.dist(found.parts.mean(0), (pose.x, pose.y)) < NEARBY_SPANS * pose.scale:
+            return found
+        return None
 
     def _sweep(self, frame: Frame, every_s: float) -> Candidate | None:
         if 0 <= frame.time_s - self._swept_s < every_s:
@@ -81,7 +92,8 @@ class _Run:
     """The following of one person."""
 
     def __init__(self, frame: Frame, found: Candidate, methods: Method) -> None:
-        self.picture_shape, self.likeness = frame.picture.shape, found.likeness
+        self.picture_shape = frame.picture.shape
+        self.is_doubtful = found.likeness < SURE_LIKENESS
         self._methods = methods
         self._lips = LipSegmenter(Method.LIP_BOX in methods)
         seen = refined(frame.picture, found.parts)
@@ -90,6 +102,7 @@ class _Run:
             self._find_lips(frame, seen)
         self._graph = FaceGraph(frame.picture, seen, FIRST_DEVIATION)
         self._keys = KeyJets(self._graph)
+        self._first_place = self.pose.x, self.pose.y
         self._start(frame)
 
     def _start(self, frame: Frame) -> None:
@@ -133,15 +146,19 @@ class _Run:
         self._time_s = now_s
         graph.look(frame.picture, self._filter.expected_shift(now_s))
         graph.follow()
-        if not (
-            0 <= self.pose.x < frame.picture.shape[1] and 0 <= self.pose.y < len(frame.picture)
-        ):
+        (height, width, _), place = self.picture_shape, (self.pose.x, self.pose.y)
+        if not (0 <= place[0] < width and 0 <= place[1] < height):
             return False
+        self.is_doubtful &= math.dist(place, self._first_place) < ALIVE_SPANS * self.pose.scale
         self._familiarity = graph.similarity
         if Method.KEY_JETS in self._methods:
             self._keys.recall(graph)
             self._familiarity = self._keys.familiarity
-        is_strange = self._familiarity < STRANGE
+        return self._is_still_the_face(frame)
+
+    def _is_still_the_face(self, frame: Frame) -> bool:
+        """Hold a face that looks strange for a moment; reset one that has drifted (Wei, 2.3)."""
+        now_s, is_strange = frame.time_s, self._familiarity < STRANGE
         if not is_strange:
             self.seen_s = now_s
         if is_strange or now_s - self._checked_s >= CHECK_EVERY_S:
@@ -149,9 +166,8 @@ class _Run:
             found = find_face(frame.picture, self.pose)
             if found and not self.has_eyes_at(found.parts):
                 return not is_strange and found.likeness < SURE_LIKENESS
-            if found or self._keys.is_as_at_first(graph):
+            if found or self._keys.is_as_at_first(self._graph):
                 self._confirmed_s = self.seen_s = now_s
-                self.likeness = max(self.likeness, found.likeness if found else 0)
         return now_s - self.seen_s < HOLD_S and now_s - self._confirmed_s < UNCONFIRMED_S
 
     def has_eyes_at(self, parts: ImagePoints) -> bool:
@@ -160,28 +176,29 @@ class _Run:
 
     def finish(self, frame: Frame) -> Face:
         graph, methods = self._graph, self._methods
-        outlines: tuple[ImagePoints, ...] = ()
-        if Method.SNAKES in methods:
-            reading = self._lips.read(frame.picture, graph.seen[LIPS, :2], graph.pose)
-            if reading:
-                graph.variance[LIPS] += LIP_DOUBT**2
-                graph.correct(LIPS, reading.points, reading.deviation)
-                outlines = tuple(reading.snakes)
+        outlines = self._fit_lips(frame) if Method.SNAKES in methods else ()
         if Method.VERIFICATION in methods:
             pose = head_pose(graph.seen)
             shape = in_head_frame(graph.seen, pose)
             graph.seen += (repaired(shape, self._own) - shape) @ rotation(pose).T * pose.scale
         graph.settle()
-        confidence = ramp(self._familiarity, STRANGE - 0.1, FAMILIAR) * visibility(
-            graph.jets, graph.pose
-        )
-        if self.seen_s == frame.time_s and confidence > 0.5:
+        confidence = visibility(graph.jets, graph.pose) * ramp(self._familiarity, UNKNOWN, FAMILIAR)
+        if self.seen_s == frame.time_s and confidence > WORTH_LEARNING:
             self._keys.learn(graph)
-        patches = [
-            EyePatch.of(frame.picture, graph.seen, graph.pose.scale, side) for side in (0, 1)
-        ]
-        eyes = [patch.eye(eye.read(patch)) for eye, patch in zip(self._eyes, patches, strict=True)]
+        eyes = []
+        for side, eye in enumerate(self._eyes):
+            patch = EyePatch.of(frame.picture, graph.seen, graph.pose.scale, side)
+            eyes.append(patch.eye(eye.read(patch)))
         face = self._builder.build(graph.seen, eyes, confidence, outlines, graph.pose)
         if Method.KALMAN not in methods:
             return face
         return self._filter.steady(face, frame.time_s, graph.graininess)
+
+    def _fit_lips(self, frame: Frame) -> tuple[ImagePoints, ...]:
+        graph = self._graph
+        reading = self._lips.read(frame.picture, graph.seen[LIPS, :2], graph.pose)
+        if reading is None:
+            return ()
+        graph.variance[LIPS] += LIP_DOUBT**2
+        graph.correct(LIPS, reading.points, reading.deviation)
+        return tuple(reading.snakes)

@@ -153,7 +153,9 @@ class _Eye:
         elif self._whole is None:
             return iris, ratio
         elif ratio > CLEAR_RATIO:
-            measured = mean_shift(patches[2], expected, self._whole.width)
+            # A pupil lies within its iris, however the filter has coasted.
+            is_lost = math.dist(expected, iris) > IRIS_RADIUS * SPAN_PX
+            measured = mean_shift(patches[2], iris if is_lost else expected, self._whole.width)
         else:
             measured, ratio = self._place, 0.0
         self._filter = self._filter or KalmanBank(measured)

@@ -42,7 +42,9 @@ class Pupil:
 def find_pupils(bright: MatLike, dark: MatLike, widths: tuple[float, float]) -> list[Pupil]:
     """The blobs in the difference of two grey pictures that are shaped and sized like pupils."""
     level = cv2.mean(dark)[0] + 1
-    difference = cv2.addWeighted(bright, level / (cv2.mean(bright)[0] + 1), dark, -1, 0, dtype=cv2.CV_32F)
+    difference = cv2.addWeighted(
+        bright, level / (cv2.mean(bright)[0] + 1), dark, -1, 0, dtype=cv2.CV_32F
+    )
     glow = cv2.GaussianBlur(difference, (3, 3), 0) / level
     threshold = max(GLOW, float(glow.max()) / 2)
     _, labels, boxes, _ = cv2.connectedComponentsWithStats((glow > threshold).view(np.uint8))

@@ -53,8 +53,8 @@ def test_the_eye_ratio_falls_with_the_pupils_ellipse_and_the_gaze_holds(film, re
 
 
 def test_mean_shift_keeps_pupils_that_stop_glowing(film, readings):
-    eyes = [pupils_of(face) for face in readings[:12]]
-    frames = list(infrared(film[:12], eyes, interlaced=False))
+    eyes = [pupils_of(face) for face in readings[12:24]]
+    frames = list(infrared(film[12:24], eyes, interlaced=False))
     faces = follow("hybrid", frames[:4] + frames[5::2])  # only dark frames from then on
     assert miss(faces[-1], eyes[-1]) < 0.015
 
