@@ -14,7 +14,7 @@ from sender.budget import Budget
 from sender.coding.backdrop import Backdrop
 from sender.coding.fallback import Cover, FallbackEncoder
 from sender.coding.portrait import OPENING_BYTES, Portrait
-from sender.coding.presence import Presence
+from sender.coding.presence import LEAST_CONFIDENCE, Presence
 from sender.coding.sight import Sight
 from sender.coding.throttle import Throttle
 from sender.coding.wire import Wire
@@ -103,12 +103,13 @@ class _Stream:
     def encode(self, sight: Sight, tracked: Face | None, refine: bool) -> None:
         wire, throttle = self._wire, self._throttle
         throttle.update(wire.account, wire.motion_bytes, wire.elapsed_s, self._is_modelled)
-        face = self._presence.usable(tracked, sight.time_s)
+        is_failing = self._is_modelled and self._portrait and self._portrait.is_failing
+        face = self._presence.usable(None if is_failing else tracked, sight.time_s)
         portrait = self._portrait_of(sight, face) if face else None
         if portrait and face:
             packet, staging = self._shot(sight, face, *portrait.stage(face))
             self.scene.advance(sight.time_s, packet, staging)
-            portrait.mend(sight, refine and not self._fallback.is_waiting)
+            portrait.mend(sight, face, refine and not self._fallback.is_waiting)
             self._is_modelled = portrait.is_open
         else:
             self._is_modelled &= self._presence.is_present and not face
@@ -121,13 +122,13 @@ class _Stream:
         wire.end(packet, staging, throttle.grain)
 
     def _portrait_of(self, sight: Sight, face: Face) -> Portrait | None:
-        """The model of this face, or None if it needs one and that cannot be paid for yet."""
+        """The model of this face, or None if it needs one that cannot be made yet."""
         portrait = self._portrait
         if portrait and portrait.room_mask is not None:
             self._backdrop.follow(sight, portrait.room_mask)
         if portrait and portrait.is_open and portrait.recognises(sight, face):
             return portrait
-        if self._wire.spare_bytes < OPENING_BYTES[0] * 1.2:
+        if face.confidence < LEAST_CONFIDENCE or self._wire.spare_bytes < OPENING_BYTES[0] * 1.2:
             return None
         self._portrait = Portrait(face, self.scene, self._wire, self._throttle, self._backdrop)
         return self._portrait

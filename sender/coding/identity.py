@@ -5,8 +5,9 @@ import numpy as np
 from sender.coding.fitting import Fit
 from sender.coding.sites import sites
 
-SAME_PERSON = 0.72  # the least likeness of one person's face to their own best views
-SUDDEN_FALL = 0.12  # nobody's face changes by this much from one frame to the next
+SAME_PERSON = 0.9  # erring high only costs a new model; erring low would show the wrong face
+FAILING = 0.74  # views this unlike a face show something false, whoever it is
+SUDDEN_FALL = 0.09  # nobody's face changes by this much from one frame to the next
 _FAINT_LEVELS = 2.0  # patches with less contrast than this are alike whatever they hold
 _FEWEST_PATCHES = 8
 

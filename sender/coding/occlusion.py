@@ -13,11 +13,13 @@ from numpy.typing import NDArray
 
 from protocol.cells import Cells
 from protocol.packet import pose_of
-from protocol.points import Floats
+from protocol.points import Floats, ImagePoints
 from protocol.video import cell_grid
+from sender.coding.follower import Followed
 from sender.coding.sight import Probes, Sight
 from sender.coding.sites import sites
 from sender.coding.survey import Survey
+from sender.tracking.face import Face
 from shared.figure import Figure
 
 Mask: TypeAlias = NDArray[np.uint8]  # 0 or 1 at each pixel of a glimpse
@@ -27,6 +29,7 @@ DOUBTFUL_LEVELS = 13.0  # ...and then takes in its surroundings down to this
 CREEP_LEVELS_PER_S = 20.0  # an error that grows more slowly is the model going stale
 THINNEST = 0.24  # eye spans; thinner errors are the model's own, along its edges
 SMALLEST = 0.2  # square eye spans
+UNCOVERED_CONFIDENCE = 0.93  # a tracker this sure sees eyes, nose and mouth
 SETTLING_S = 1.5
 NEW_SCENE = 0.45  # if this much of the picture is strange, it is another place
 MARGIN = 0.1  # eye spans around a thing, for its blur and shadow
@@ -44,13 +47,16 @@ class Occlusion:
         self._usual: Floats | float = 0.0 if knows_scene else 255.0  # the model's own errors
 
     def update(
-        self, sight: Sight, survey: Survey, figure: Figure, shown: Floats, elapsed_s: float
+        self, sight: Sight, survey: Survey, followed: Followed, tracked: Face, elapsed_s: float
     ) -> None:
-        """`shown` is the signature of the views on show."""
+        figure, shown = followed.figure, followed.fit.signature - followed.fit.misses
         span_px = pose_of(figure.state).scale * sight.glimpse_canvas.zoom
-        face = _face_mask(sight, figure)
+        face = _hull(sight, figure.vertices[sites().patches > 0][::3])
+        news = survey.misses - self._usual
+        if tracked.confidence > UNCOVERED_CONFIDENCE:  # a quick turn is no occlusion
+            news *= 1 - _hull(sight, tracked.points)
         before_s = np.zeros(face.shape, np.float32) if self._ages_s is None else self._ages_s
-        things = _things(survey.misses - self._usual, span_px, face, before_s > 0)
+        things = _things(news, span_px, face, before_s > 0)
         strange = np.sum(things, 0, np.uint8) if things else np.zeros_like(face)
         lately = cv2.dilate(survey.misses, _disc(5))
         creep = np.float32(CREEP_LEVELS_PER_S * elapsed_s) * (1 - strange)
@@ -106,10 +112,10 @@ def _is_lopsided(thing: Mask, sight: Sight, figure: Figure, shown: Floats) -> bo
     return bool(now > then + _LOPSIDED_LEVELS)
 
 
-def _face_mask(sight: Sight, figure: Figure) -> Mask:
+def _hull(sight: Sight, points: ImagePoints) -> Mask:
     mask = np.zeros(sight.glimpse.shape[:2], np.uint8)
-    places = sight.glimpse_canvas.locate(figure.vertices[sites().patches > 0])
-    cv2.fillConvexPoly(mask, cv2.convexHull(np.rint(places[::3]).astype(np.int32)), 1)
+    places = np.rint(sight.glimpse_canvas.locate(points)).astype(np.int32)
+    cv2.fillConvexPoly(mask, cv2.convexHull(places), 1)
     return mask
 
 

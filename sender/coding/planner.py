@@ -28,7 +28,7 @@ class Policy:
 
 POLICY = {
     Region.ROOM: Policy(48, 1, 0.04, 1, 0.15),
-    Region.BODY: Policy(48, 3, 0.12, 1, 0.08),
+    Region.BODY: Policy(48, 3, 0.12, 0.6, 0.08),
     Region.HAIR: Policy(72, 2, 0.12, 1, 0.22),
     Region.FACE: Policy(USUAL_SPAN_PX, 0, 0.045, 1.5, 0.55),
     Region.EYE_R: Policy(USUAL_SPAN_PX, -1, 0.04, 0.4),
@@ -36,9 +36,11 @@ POLICY = {
     Region.MOUTH: Policy(USUAL_SPAN_PX, 1, 0.02, 0.4),
 }
 LAYERS = (Region.ROOM, Region.BODY, Region.HAIR, Region.FACE)  # back to front
+_SCENERY = (Region.ROOM, Region.BODY)
 _TWINS = {Region.EYE_R: Region.EYE_L, Region.EYE_L: Region.EYE_R}
 NOISE = 1.5  # grey levels squared that a sensor leaves in a signature
 FORGIVENESS_S = 2.0
+SCENERY_FORGIVENESS_S = 15.0  # of wear, since a refinement there lasts
 REFINEMENT_CODES = 4.0  # a refinement is this much finer than a repair
 OUTLINE_WEIGHT = 0.5
 REFINE_FROM = 0.3  # of the debt being wear
@@ -83,6 +85,8 @@ class Planner:
         kept, lasted_s = math.exp(-elapsed_s / FORGIVENESS_S), min(elapsed_s, 0.2)
         ledger.novelty = kept * ledger.novelty + max(miss - NOISE, 0) * lasted_s
         excess = POLICY[region].wear_weight * max(ledger.flaw - attainable, 0)
+        if region in _SCENERY:
+            kept = math.exp(-elapsed_s / SCENERY_FORGIVENESS_S)
         ledger.wear = kept * ledger.wear + excess * lasted_s
 
     def note_outline(self, region: Region, miss: float, elapsed_s: float) -> None:
@@ -123,7 +127,7 @@ class Planner:
         """`worn` is wear's share of the debt."""
         richness = (self._throttle.kbps / USUAL_KBPS) ** 0.25
         span_px = min(POLICY[region].span_px * richness, OVERSAMPLING * source_span_px)
-        if region in (Region.ROOM, Region.BODY):
+        if region in _SCENERY:
             spans = max(self._size) / source_span_px
             least, most = SCENERY_PX
             side_px = min(max(span_px * spans, least * richness), most * richness, max(self._size))

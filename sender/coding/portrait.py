@@ -60,6 +60,11 @@ class Portrait:
         """Whether the receiver has a first picture of the person."""
         return Region.BODY in self._scene.mixes
 
+    @property
+    def is_failing(self) -> bool:
+        """Whether the face changes faster than views can follow."""
+        return self._likeness is not None and self._likeness < identity.FAILING
+
     def lose(self) -> None:
         """The face has gone from the picture."""
         self._follower.lose()
@@ -88,7 +93,7 @@ class Portrait:
         self._banker.note_shown(mixes)
         return round_state(fit.state, fit.curvature, lattice, price), mixes
 
-    def mend(self, sight: Sight, refine: bool) -> None:
+    def mend(self, sight: Sight, face: Face, refine: bool) -> None:
         """Look at the frame as the receiver will draw it, and send the view it needs most."""
         span_px = pose_of(self._scene.basis().state).scale
         if self._followed is None:
@@ -101,7 +106,7 @@ class Portrait:
         is_able = refine and self._banker.is_free and most_bytes > _FEWEST_VIEW_BYTES
         order = self._planner.next_order(span_px) if is_able else None
         if order or sight.time_s - self._surveyed_s > _SURVEY_S:
-            self._survey(sight, self._followed)
+            self._survey(sight, face, self._followed)
         if self.occlusion.is_new_scene and self._wire.spare_bytes > OPENING_BYTES[0]:
             self._open(sight, span_px)
         elif order:
@@ -141,12 +146,12 @@ class Portrait:
             flaw = self._follower.flaw(figure, region)
             self._planner.note(region, miss, flaw, self._wire.elapsed_s)
 
-    def _survey(self, sight: Sight, followed: Followed) -> None:
-        basis, fit = self._scene.basis(), followed.fit
+    def _survey(self, sight: Sight, face: Face, followed: Followed) -> None:
+        basis = self._scene.basis()
         assert basis.figure
         elapsed_s, self._surveyed_s = min(sight.time_s - self._surveyed_s, 0.2), sight.time_s
         survey = Survey.of(sight, basis)
-        self.occlusion.update(sight, survey, basis.figure, fit.signature - fit.misses, elapsed_s)
+        self.occlusion.update(sight, survey, followed, face, elapsed_s)
         bare = survey.on_room
         if (clear := self.occlusion.clear) is not None:
             bare = bare & (clear[::2, ::2] > 0.5)
