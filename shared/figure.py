@@ -99,23 +99,23 @@ class Figure:
 
     def draw(self, room: Texture, canvas: Canvas, sharp: bool = False) -> None:
         """Draw over `room`, which lies on `canvas`."""
-        self.draw_at(room, canvas.place(self.vertices), sharp)
+        self.draw_at(room, canvas.place(self.vertices), self.triangles, sharp)
 
-    def draw_at(self, room: Texture, places: Floats, sharp: bool = False) -> None:
+    def draw_at(self, room: Texture, places: Floats, triangles: Indices, sharp: bool = False) -> None:
         """Draw over `room` with the vertices at `places`: its pixels, and depth."""
-        if not len(self.triangles):
+        if not len(triangles):
             return
         used = np.zeros(len(places), bool)
-        used[self.triangles] = True
+        used[triangles] = True
         x, y = places[used, 0], places[used, 1]
         size = room.shape[1::-1]
         left, top = np.clip((x.min(), y.min()), 0, size).astype(int).tolist()
         right, bottom = np.clip((x.max() + 1, y.max() + 1), (left, top), size).astype(int).tolist()
         places = np.asarray(places - (left, top, 0), np.float32)
-        cover = rasterise(places, self.triangles, right - left, bottom - top)
+        cover = rasterise(places, triangles, right - left, bottom - top)
         total = np.zeros((*cover.shape, 4), np.float32)
         for coat, texture, gain in self._coats():
-            paint(total, cover, places, self.triangles, coat, texture, gain, sharp)
+            paint(total, cover, places, triangles, coat, texture, gain, sharp)
         lay_over(room, total, left, top)
 
     def _coats(self) -> Iterator[tuple[Floats, Texture, Floats]]:

@@ -44,11 +44,11 @@ class Moment:
         drawn = np.asarray(picture, np.uint8)
         return self.overlay.lay_over(drawn) if self.overlay else drawn
 
-    def draw(self, canvas: Canvas, sharp: bool = False) -> Texture:
+    def draw(self, canvas: Canvas) -> Texture:
         """The model alone, with the person's matte."""
-        image = draw_room(self.room, self.state, self.size, canvas, sharp)
+        image = draw_room(self.room, self.state, self.size, canvas, sharp=False)
         if self.figure:
-            self.figure.draw(image, canvas, sharp)
+            self.figure.draw(image, canvas)
         return image
 
     def orbit(self, yaw: float, pitch: float, wireframe: bool) -> Picture:

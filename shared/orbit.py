@@ -7,26 +7,35 @@ from protocol.packet import Pose, pose_of
 from shared.figure import Figure
 from shared.frame import Picture
 from shared.pose import rotation
+from shared.raster import rasterise
 from shared.rig import SKULL_CENTRE, carriage
 
 _BACKDROP = (24, 26, 32, 0)
 _WIRE = (120, 220, 170)
-_SPANS_IN_VIEW = 4.2  # across the picture's shorter side
+_SPANS_IN_VIEW = 3.8  # across the picture's shorter side
+_WIREFRAME_SIDE_PX = 900
 _SUBPIXEL_BITS = 3
 
 
 def draw_orbit(
     figure: Figure, size: tuple[int, int], yaw: float, pitch: float, wireframe: bool
 ) -> Picture:
-    width, height = size
+    """A picture in the shape of `size`; a wireframe's is large enough to show its triangles."""
+    enlargement = max(_WIREFRAME_SIDE_PX / min(size), 1) if wireframe else 1
+    width, height = (round(side * enlargement) for side in size)
     centre = np.append(SKULL_CENTRE, 1) @ carriage(figure.state)[:4]
-    zoom = min(size) / _SPANS_IN_VIEW / pose_of(figure.state).scale
+    zoom = min(width, height) / _SPANS_IN_VIEW / pose_of(figure.state).scale
     places = (figure.vertices - centre) @ rotation(Pose(yaw, pitch, 0, 0, 0, 1)).T * zoom
     places += (width / 2, height * 0.42, 0)
     image = np.full((height, width, 4), _BACKDROP, np.uint8)
+    # What lies beyond the camera's picture was never seen.
+    seen = ((figure.vertices[:, :2] >= 0) & (figure.vertices[:, :2] <= size)).all(1)
+    triangles = figure.triangles[seen[figure.triangles].all(1)]
     if wireframe:
-        corners = np.rint(places[figure.triangles, :2] * (1 << _SUBPIXEL_BITS)).astype(np.int32)
+        cover = rasterise(places.astype(np.float32), triangles, width, height)
+        in_front = triangles[np.unique(cover[cover >= 0])]
+        corners = np.rint(places[in_front, :2] * (1 << _SUBPIXEL_BITS)).astype(np.int32)
         cv2.polylines(image, list(corners), True, _WIRE, 1, cv2.LINE_AA, _SUBPIXEL_BITS)
     else:
-        figure.draw_at(image, places)
+        figure.draw_at(image, places, triangles)
     return np.ascontiguousarray(image[..., :3])

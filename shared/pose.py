@@ -48,21 +48,3 @@ def to_front_view(seen: ImagePoints, pose: Pose, depth_pattern: HeadPoints) -> H
     for _ in range(TRANSFER_PASSES):
         front[:, :2] = np.column_stack([flat, front @ turn[2]]) @ turn[:, :2]
     return front[:, :2]
-
-
-def fit_pose(shape: HeadPoints, seen: Floats) -> Pose:
-    """The pose that best lays (n, 3) points of the head on (n, 3) pixels with depth."""
-    centred = shape - shape.mean(0)
-    left, spread, right = np.linalg.svd((seen - seen.mean(0)).T @ centred)
-    handedness = np.array([1, 1, np.linalg.det(left @ right)])
-    turn = left * handedness @ right
-    scale = float(spread @ handedness / (centred**2).sum())
-    x, y, _ = seen.mean(0) - scale * turn @ shape.mean(0)
-    return Pose(
-        yaw=math.degrees(math.asin(np.clip(-turn[2, 0], -1, 1))),
-        pitch=math.degrees(math.atan2(turn[2, 1], turn[2, 2])),
-        roll=math.degrees(math.atan2(turn[1, 0], turn[0, 0])),
-        x=float(x),
-        y=float(y),
-        scale=scale,
-    )

@@ -19,6 +19,9 @@ MATTE_CLEAR = 40
 MATTE_SOLID = 100
 
 _F = np.float32
+_U = np.uint64
+_LANES = _U(0x00FF00FF00FF00FF)
+_HALVES = _U(0x0080008000800080)
 
 
 @kernel
@@ -57,13 +60,13 @@ def rasterise(places: Floats, triangles: Indices, width: int, height: int) -> Co
                 short = ax + (bx - ax) * (y - ay) / (by - ay)
             else:
                 short = bx + (cx - bx) * (y - by) / (cy - by)
-            for x in range(
-                _pixel(min(long, short) - 0.002, width), _pixel(max(long, short), width)
-            ):
-                depth = by_x * _F(x) + by_y * _F(y) + base
-                if depth < nearest[y, x]:
-                    nearest[y, x] = depth
-                    cover[y, x] = triangle
+            first, last = _pixel(min(long, short) - 0.002, width), _pixel(max(long, short), width)
+            depth = by_x * _F(first) + by_y * _F(y) + base
+            for x in range(_U(first), _U(last)):
+                if depth < nearest[_U(y), x]:
+                    nearest[_U(y), x] = depth
+                    cover[_U(y), x] = triangle
+                depth += by_x
     return cover
 
 
@@ -126,28 +129,30 @@ def paint(
                 planes[triangle, 3 * column + 2] = base
                 x, y = places[corners[column], 0], places[corners[column], 1]
                 left, top, right, bottom = min(left, x), min(top, y), max(right, x), max(bottom, y)
-    texels = texture.reshape(-1)
-    stride = 4 * texture.shape[1]
+    texels, stride = texture.reshape(-1), texture.shape[1]
+    words = texels.view(np.uint32)
     last_x, last_y = _F(texture.shape[1] - 2.01), _F(texture.shape[0] - 2.01)
-    for row in range(_pixel(top, height), _pixel(bottom + 1, height)):
-        for pixel in range(_pixel(left - 1, width), _pixel(right + 1, width)):
-            triangle = cover[row, pixel]
-            if not active[triangle + 1]:
+    red_gain, green_gain, blue_gain = gain[0], gain[1], gain[2]
+    # Unsigned indices spare numba its test for counting from the end.
+    for row in range(_U(_pixel(top, height)), _U(_pixel(bottom + 1, height))):
+        for pixel in range(_U(_pixel(left - 1, width)), _U(_pixel(right + 1, width))):
+            if not active[_U(cover[row, pixel] + 1)]:
                 continue
-            x, y = _F(pixel), _F(row)
+            triangle = _U(cover[row, pixel])
+            x, y = _F(np.int32(pixel)), _F(np.int32(row))
             u = planes[triangle, 0] * x + planes[triangle, 1] * y + planes[triangle, 2]
             v = planes[triangle, 3] * x + planes[triangle, 4] * y + planes[triangle, 5]
             weight = planes[triangle, 6] * x + planes[triangle, 7] * y + planes[triangle, 8]
             u, v = max(_F(1), min(u, last_x)), max(_F(1), min(v, last_y))
-            at = int(v) * stride + 4 * int(u)
+            at = int(v) * stride + int(u)
             u, v = u - _F(int(u)), v - _F(int(v))
             if sharp:
-                red, green, blue, matte = _cubic(texels, at, stride, u, v)
+                red, green, blue, matte = _cubic(texels, 4 * at, 4 * stride, u, v)
             else:
-                red, green, blue, matte = _linear(texels, at, stride, u, v)
-            total[row, pixel, 0] += weight * gain[0] * red
-            total[row, pixel, 1] += weight * gain[1] * green
-            total[row, pixel, 2] += weight * gain[2] * blue
+                red, green, blue, matte = _linear(words, at, stride, u, v)
+            total[row, pixel, 0] += weight * red_gain * red
+            total[row, pixel, 1] += weight * green_gain * green
+            total[row, pixel, 2] += weight * blue_gain * blue
             total[row, pixel, 3] += weight * matte
 
 
@@ -166,12 +171,25 @@ def _add(texel: _Texel, texels: Texture, at: int, weight: _F) -> _Texel:
 
 
 @kernel
-def _linear(texels: Texture, at: int, stride: int, u: _F, v: _F) -> _Texel:
-    both = u * v
-    texel = _add((_F(0), _F(0), _F(0), _F(0)), texels, at, _F(1) - u - v + both)
-    texel = _add(texel, texels, at + 4, u - both)
-    texel = _add(texel, texels, at + stride, v - both)
-    return _add(texel, texels, at + stride + 4, both)
+def _lanes(words: NDArray[np.uint32], at: int) -> np.uint64:
+    """A texel with its four bytes 16 bits apart, so that one product weights them all."""
+    word = _U(words[_U(at)])
+    return (word | word << _U(24)) & _LANES
+
+
+@kernel
+def _linear(words: NDArray[np.uint32], at: int, stride: int, u: _F, v: _F) -> _Texel:
+    right, down = _U(np.int32(u * _F(256))), _U(np.int32(v * _F(256)))
+    left, up = _U(256) - right, _U(256) - down
+    above = _lanes(words, at) * left + _lanes(words, at + 1) * right + _HALVES
+    below = _lanes(words, at + stride) * left + _lanes(words, at + stride + 1) * right + _HALVES
+    mixed = (above >> _U(8) & _LANES) * up + (below >> _U(8) & _LANES) * down
+    return _lane(mixed, 0), _lane(mixed, 32), _lane(mixed, 16), _lane(mixed, 48)
+
+
+@kernel
+def _lane(lanes: np.uint64, shift: int) -> _F:
+    return _F(np.int32(lanes >> _U(shift) & _U(0xFFFF))) * _F(1 / 256)
 
 
 @kernel
@@ -197,14 +215,14 @@ def lay_over(room: Texture, person: Floats, left: int, top: int) -> None:
     """Put the person on the room by their matte, which becomes the room's fourth channel."""
     for y in range(person.shape[0]):
         for x in range(person.shape[1]):
-            matte = person[y, x, 3]
-            room[top + y, left + x, 3] = max(_F(0), min(matte + _F(0.5), _F(255)))
+            matte, row, column = person[y, x, 3], _U(top + y), _U(left + x)
+            room[row, column, 3] = max(_F(0), min(matte + _F(0.5), _F(255)))
             if matte > MATTE_CLEAR:
                 alpha = min((matte - _F(MATTE_CLEAR)) * _F(1 / (MATTE_SOLID - MATTE_CLEAR)), _F(1))
                 for channel in range(3):
-                    behind = _F(room[top + y, left + x, channel])
+                    behind = _F(room[row, column, channel])
                     colour = behind + alpha * (person[y, x, channel] - behind) + _F(0.5)
-                    room[top + y, left + x, channel] = max(_F(0), min(colour, _F(255)))
+                    room[row, column, channel] = max(_F(0), min(colour, _F(255)))
 
 
 def warp(texture: Texture, affine: Floats, size: tuple[int, int], sharp: bool) -> Texture:

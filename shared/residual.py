@@ -47,12 +47,11 @@ def expand(plane: Plane, step: float) -> Floats:
     return wavelet.synthesise(plane * (band_steps(*plane.shape) * np.float32(step)))
 
 
-def colour_change(update: ViewUpdate) -> Floats:
+def colour_change(update: ViewUpdate, attention: Floats) -> Floats:
     """(height, width, 4): what to add to the predicted red, green, blue and matte."""
     steps = plane_steps(update.colour_step, update.matte_step)
-    planes = np.array([expand(*pair) for pair in zip(update.planes, steps, strict=True)])
-    change: Floats = planes.reshape(4, -1).T @ FROM_PLANES.T
-    return change.reshape(*planes.shape[1:], 4)
+    planes = [expand(*pair) / attention for pair in zip(update.planes, steps, strict=True)]
+    return np.asarray(cv2.transform(cv2.merge(planes), FROM_PLANES))
 
 
 def flow_field(flow: Plane) -> Floats:
@@ -66,6 +65,7 @@ def softened(image: Texture, soft: Cells) -> Texture:
     for cells, sigma_px in zip(soft, SOFTNESS_PX, strict=True):
         if cells.any():
             share = cv2.resize(cells.astype(np.float32), image.shape[1::-1])
-            blurred = cv2.GaussianBlur(image, (0, 0), sigma_px)
+            side = 2 * round(2 * sigma_px) + 1
+            blurred = cv2.GaussianBlur(image, (side, side), sigma_px)
             result = np.asarray(cv2.blendLinear(blurred, result, share, 1 - share), np.uint8)
     return result

@@ -47,7 +47,7 @@ def draw_room(
     for view, share in blend.items():
         matrix = view.canvas.matrix @ room_motion(view.state[ROOM], picture) @ to_plate
         gain = share * light_gain(state, view.state, on_person=False)
-        draw = _warp if sharp or canvas.size[0] * canvas.size[1] < _WORTH_KEEPING_PX else _kept_warp
+        draw = _warp if sharp else _kept_warp
         part = draw(view, tuple(matrix[:2].flat), tuple(gain.tolist()), canvas.size, sharp)
         cv2.add(room, part, room)
     return room
@@ -67,5 +67,4 @@ def _warp(
     return np.asarray(part, np.uint8)
 
 
-_WORTH_KEEPING_PX = 100_000
-_kept_warp = functools.lru_cache(maxsize=2)(_warp)  # a still room is warped once
+_kept_warp = functools.lru_cache(maxsize=4)(_warp)  # a still room is warped once

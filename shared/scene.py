@@ -4,6 +4,7 @@ The sender runs one too, to see what the receiver will. Floating-point differenc
 machines shift a pixel by a level at most; nothing is parsed or chosen by them.
 """
 
+import functools
 import math
 from dataclasses import replace
 from typing import cast
@@ -15,7 +16,7 @@ from protocol.coefficients import Plane
 from protocol.enrolment import Person
 from protocol.errors import ProtocolError
 from protocol.packet import Packet
-from protocol.points import HeadPoints
+from protocol.points import Floats, HeadPoints
 from protocol.staging import FEATURES, SHARES, Mix, Region, Slot, Staging
 from protocol.view import ViewUpdate
 from shared.attention import attention
@@ -25,6 +26,7 @@ from shared.moment import Moment
 from shared.raster import Texture
 from shared.residual import colour_change, flow_field, softened
 from shared.rig import Rig, state_of
+from shared.room import draw_room
 from shared.view import PersonView, View
 
 # A region's picture follows its mix with this time constant, so that no view pops in. Eyes and
@@ -116,16 +118,27 @@ class Prediction:
             raise ProtocolError("a view of a person came before the person; the stream is damaged")
         self._rig, self.region = rig, region
         self.canvas = Canvas.of_view(region, detail, basis.state, basis.size)
-        self.attention = attention(self.canvas, basis.state)
         figure = None if region is Region.ROOM else basis.figure
         if figure and flow.any():
             figure = replace(figure, extra_bend=_sample_flow(flow, self.canvas, figure))
         self.moment = replace(basis, figure=figure)
-        self.image = self.moment.draw(self.canvas, sharp=True)
+
+    @functools.cached_property
+    def image(self) -> Texture:
+        moment = self.moment
+        is_room = self.region is Region.ROOM
+        image = draw_room(moment.room, moment.state, moment.size, self.canvas, sharp=is_room)
+        if moment.figure:
+            moment.figure.draw(image, self.canvas, sharp=True)
+        return image
+
+    @functools.cached_property
+    def attention(self) -> Floats:
+        return attention(self.canvas, self.moment.state)
 
     def corrected(self, update: ViewUpdate) -> Texture:
-        change = colour_change(update) / self.attention[..., None]
-        return np.clip(softened(self.image, update.soft) + change + 0.5, 0, 255).astype(np.uint8)
+        change = colour_change(update, self.attention)
+        return np.asarray(cv2.add(softened(self.image, update.soft), change, dtype=cv2.CV_8U))
 
     def view(self, image: Texture) -> View:
         state, figure = self.moment.state, self.moment.figure

@@ -1,5 +1,6 @@
-"""A view (Darrell 1995): a picture of one region, with the state and shape in which it was taken."""
+"""A view (Darrell 1995): a picture of one region, with the state and shape that it shows."""
 
+import itertools
 from dataclasses import dataclass
 
 import cv2
@@ -13,6 +14,10 @@ from shared.openings import Opening
 from shared.raster import MATTE_CLEAR, Texture
 from shared.rig import Rig, State, carriage
 
+# Taps for a quarter of a pixel before and after. With the Catmull-Rom spline that redraws a view,
+# they pass all detail up to 0.3 cycles a pixel within 1%, so redrawing neither blurs nor rings.
+_TAPS = np.array([0, -0.0085, 0.044, -0.1434, 0.8887, 0.2891, -0.0966, 0.0336, -0.0069], np.float32)
+_PHASES = (_TAPS[::-1].copy(), _TAPS)
 _SKIN_LEVEL = 150  # the brightest channel of skin in the light for which stand-ins are painted
 
 
@@ -25,9 +30,13 @@ class View:
 
     @staticmethod
     def enlarge(image: Texture, canvas: Canvas) -> tuple[Texture, Canvas]:
-        size = (2 * canvas.size[0], 2 * canvas.size[1])
-        texture = cv2.resize(image, size, interpolation=cv2.INTER_LANCZOS4)
-        return np.asarray(texture, np.uint8), canvas.resized(size)
+        width, height = canvas.size
+        texture = np.empty((height, 2, width, 2), np.uint32)
+        for (row, down), (column, across) in itertools.product(enumerate(_PHASES), repeat=2):
+            phase = cv2.sepFilter2D(image, -1, across, down, None, (-1, -1), 0, cv2.BORDER_REFLECT)
+            texture[:, row, :, column] = phase.view(np.uint32)[..., 0]
+        doubled = texture.view(np.uint8).reshape(2 * height, 2 * width, 4)
+        return doubled, canvas.resized((2 * width, 2 * height))
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,14 +28,15 @@ BITS_PER_COEFFICIENT = 7.0
 def bending(
     prediction: Prediction, target: Picture, care: Floats, span_px: float, step: float
 ) -> Plane | None:
-    """The flow's coefficients, or None if they would cost a view of this step more than it saves."""
+    """The flow's coefficients, or None if at this step they would cost more than they save."""
     figure = prediction.moment.figure
     if prediction.region not in BENT or figure is None or Region.FACE not in figure.blends:
         return None
     shrink = min(_FLOW_SPAN_PX / span_px, 1)
     width, height = (round(side * shrink) for side in prediction.canvas.size)
     span_px *= shrink
-    before = _detail(cv2.cvtColor(prediction.image, cv2.COLOR_RGBA2GRAY), (width, height), span_px)
+    sketch = prediction.moment.draw(prediction.canvas.resized((width, height)))
+    before = _detail(cv2.cvtColor(sketch, cv2.COLOR_RGBA2GRAY), (width, height), span_px)
     after = _detail(cv2.cvtColor(target, cv2.COLOR_RGB2GRAY), (width, height), span_px)
     cells = flow_size(prediction.canvas.size)
     pair = _Pair(before, after, _resized(care, (width, height)), span_px)

@@ -52,11 +52,11 @@ class Cut:
         self._canvas = self._prediction.canvas
         self._target = self._canvas.cut(subject.sight.picture)
         self._masks = self._region_masks()
-        mask = np.minimum(3 * self._masks.sum(2), 1)
-        matte = self._prediction.image[..., 3]
+        mask = np.minimum(self._masks @ np.full(len(self._served), 3, np.float32), 1)
+        self._care = mask * self._clear(cv2.BORDER_CONSTANT)
         if subject.matte is not None:
             matte = self._from_thumbnail(subject.matte)
-        self._care = mask * self._clear(cv2.BORDER_CONSTANT) * self._shows(matte)
+            self._care *= self._shows(matte)
         attention, step = self._prediction.attention, step_of(step_code)
         weights = self._care * attention**2
         flow = bending(self._prediction, self._target, weights, span_px, step)
@@ -115,9 +115,9 @@ class Cut:
         masks = np.column_stack([skinning().masks[region] for region in self._served])
         if self._slot.bank is Region.BODY:
             masks = masks - 1  # beyond the mesh, too, the matte has to be clear
-        half = self._canvas.resized((width // 2, height // 2))
+        small = self._canvas.resized((width // 3, height // 3))
         triangles = self._subject.rig.mesh.triangles
-        image = spread(masks, half.place(self._subject.vertices), triangles, half.size)
+        image = spread(masks, small.place(self._subject.vertices), triangles, small.size)
         image = cv2.resize(image, (width, height)).reshape(height, width, -1)
         return np.asarray(image + (self._slot.bank is Region.BODY), np.float32)
 

@@ -1,6 +1,7 @@
 """One person's model as the sender keeps it: poses it for each frame, then mends what is wrong."""
 
 import math
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -110,7 +111,8 @@ class Portrait:
         if self.occlusion.is_new_scene and self._wire.spare_bytes > OPENING_BYTES[0]:
             self._open(sight, span_px)
         elif order:
-            self._make(sight, order, most_bytes, at_once=False)
+            subject = self._subject(sight, segment=order.region not in FEATURES)
+            self._make(subject, order, most_bytes, at_once=False)
 
     def carry_on(self, at_once: bool = False) -> None:
         """Send more of a view that goes in pieces."""
@@ -132,9 +134,11 @@ class Portrait:
         least, most = OPENING_BYTES
         left = min(max(OPENING_SHARE * self._wire.spare_bytes, least), most, self._wire.spare_bytes)
         shares_left = 1.0
+        matte = self._subject(sight, segment=True).matte
         for order in self._planner.opening(span_px):
             share = POLICY[order.region].opening_share
-            left -= self._make(sight, order, left * share / shares_left, at_once=True)
+            subject = replace(self._subject(sight, segment=False), matte=matte)
+            left -= self._make(subject, order, left * share / shares_left, at_once=True)
             shares_left -= share
         self._surveyed_s = -math.inf
 
@@ -161,16 +165,18 @@ class Portrait:
         mask = cv2.resize(bare.astype(np.uint8), sight.canvas.size, interpolation=cv2.INTER_NEAREST)
         self.room_mask = np.asarray(mask, np.uint8)
 
-    def _make(self, sight: Sight, order: Order, most_bytes: float, at_once: bool) -> int:
-        """Returns the bytes that the view takes."""
-        basis, rig, clear = self._scene.basis(), self._follower.rig, self.occlusion.clear
+    def _subject(self, sight: Sight, segment: bool) -> Subject:
+        basis, rig = self._scene.basis(), self._follower.rig
         state, figure = basis.state, basis.figure
         vertices = figure.vertices if figure else rig.place(state, rig.expression(state))
-        matte = None if order.region in FEATURES else silhouette(sight, state, vertices)
-        subject = Subject(sight, basis, rig, vertices, matte, clear)
+        matte = silhouette(sight, state, vertices) if segment else None
+        return Subject(sight, basis, rig, vertices, matte, self.occlusion.clear)
+
+    def _make(self, subject: Subject, order: Order, most_bytes: float, at_once: bool) -> int:
+        """Returns the bytes that the view takes."""
         made = self._banker.make(subject, order, most_bytes, at_once)
         self._planner.settle(order, made.step_code, made.flaws)
         if made.person:
-            self._follower.remember(made.person, made.flaws, sight, clear)
+            self._follower.remember(made.person, made.flaws, subject.sight, subject.clear)
             self._follower.restock()
         return made.size
