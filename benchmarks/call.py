@@ -36,6 +36,14 @@ GRACE_S = 20.0  # for the ends to hang up
 Finding = tuple[str, bool | None]  # what was measured, and whether it meets its aim, if it has one
 
 
+class FailedError(Exception):
+    """A call that gave nothing to measure."""
+
+
+def _p95(values: np.ndarray) -> float:
+    return float(np.percentile(values, 95)) if len(values) else np.inf
+
+
 class Way:
     """What one end saw and heard of the other. Times count from the guest's first packet."""
 
@@ -53,7 +61,7 @@ class Way:
         return self.was_sent & (from_s <= self.shown_s) & (self.shown_s < to_s)
 
     def p95_s(self, from_s: float, to_s: float) -> float:
-        return float(np.percentile(self.delay_s[self.frames(from_s, to_s)], 95))
+        return _p95(self.delay_s[self.frames(from_s, to_s)])
 
     def fps(self, from_s: float, to_s: float) -> float:
         return float(self.frames(from_s, to_s).sum() / (to_s - from_s))
@@ -69,7 +77,7 @@ class Way:
     def lips_s(self, from_s: float) -> float:
         """How far voice is from the picture on show, at the 95th percentile."""
         apart_s = self.voice_delay_s - np.interp(self.heard_s, self.shown_s, self.delay_s)
-        return float(np.percentile(np.abs(apart_s[self.is_in_time & (self.heard_s >= from_s)]), 95))
+        return _p95(np.abs(apart_s[self.is_in_time & (self.heard_s >= from_s)]))
 
     def stalls_s(self) -> np.ndarray:
         gaps_s = np.diff(self.shown_s[self.shown_s > self.shown_s[0] + 1])
@@ -79,6 +87,8 @@ class Way:
         """How long it is until a second's worth of frames in a row is shown within the bound."""
         frames = self.frames(from_s, to_s)
         shown_s, is_good = self.shown_s[frames], self.delay_s[frames] <= bound_s
+        if not len(shown_s):
+            return np.inf
         worst = int(np.argmax(self.delay_s[frames]))
         if is_good.all():
             return float(shown_s[0] - from_s)
@@ -128,7 +138,7 @@ def thin(outcome: Outcome) -> Iterator[Finding]:
     text = (
         f"p95 {first_s * 1000:.0f} ms in the first {span_s:.0f} s, {last_s * 1000:.0f} in the last"
     )
-    yield text, last_s <= first_s
+    yield text, last_s <= first_s < np.inf
 
 
 def falling(outcome: Outcome) -> Iterator[Finding]:
@@ -136,7 +146,7 @@ def falling(outcome: Outcome) -> Iterator[Finding]:
     for name, span in spans.items():
         delay_s = outcome.worst(lambda way, span=span: way.p95_s(*span))
         yield f"p95 {name} {delay_s * 1000:.0f} ms", None
-    peak_s = outcome.worst(lambda way: way.delay_s[way.frames(FALL_S, RISE_S)].max())
+    peak_s = outcome.worst(lambda way: way.delay_s[way.frames(FALL_S, RISE_S)].max(initial=0))
     yield f"at worst {peak_s * 1000:.0f} ms", None
     recovered_s = outcome.worst(
         lambda way: way.recovered_s(FALL_S, RISE_S, way.p95_s(*spans["at 16"]) + RECOVERED_S)
@@ -192,7 +202,7 @@ def hold_call(row: Row, clip: str, folder: Path) -> Outcome:
         ]
         for caller in callers:
             if caller.stdout.readline() != "ready\n":
-                sys.exit("a caller could not start")
+                raise FailedError("a caller could not start")
         began_s = time.monotonic()
         for caller in callers:
             print(file=caller.stdin, flush=True)
@@ -204,8 +214,10 @@ def hold_call(row: Row, clip: str, folder: Path) -> Outcome:
             ),
         )
         if any(caller.poll() != 0 for caller in callers):
-            sys.exit("the call failed")
+            raise FailedError("the call broke off")
     host, guest = logs = [json.loads(path.read_text()) for path in paths]
+    if not all(log["shown"] for log in logs):
+        raise FailedError("no picture came")
     picture, voice = (
         np.mean([log["sent_bytes"].get(part, 0) for log in logs]) / 125 / row.seconds
         for part in ("picture", "voice")
@@ -249,9 +261,13 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as scratch:
             folder = (options.logs or Path(scratch)) / name
             folder.mkdir(parents=True, exist_ok=True)
-            outcome = hold_call(row, options.clip, folder)
+            try:
+                outcome = hold_call(row, options.clip, folder)
+                findings = [*row.judge(outcome), (outcome.traffic, None)]
+            except FailedError as error:
+                findings = [(str(error), False)]
         print(f"{name} ({row.seconds:g} s)")
-        for text, is_met in [*row.judge(outcome), (outcome.traffic, None)]:
+        for text, is_met in findings:
             print(
                 f"  {'' if is_met is None else 'met' if is_met else 'MISSED':6}  {text}", flush=True
             )
