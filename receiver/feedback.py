@@ -34,6 +34,7 @@ PATIENCE_S = 1.5  # for an answer; a geostationary link takes half of this
 DAMPING_S = 0.04
 BELIEF_S = 2.0  # a confirmed region is left alone for this long, while the model learns it
 CONFIRMED_WEIGHT_S = 0.3
+CREDIT_KEPT = 0.3  # each time that the model doubted wrongly; a correction restores it all
 LONGEST_FRAME_S = 0.2
 KEPT_FRAMES = 128  # for corrections; longer than any playout queue
 
@@ -65,6 +66,7 @@ class LipWatch:
         self._outbox: deque[bytes] = deque(maxlen=round(REQUEST_BURST))
         self._allowance = REQUEST_BURST
         self._asked_s: dict[int, float] = {}  # when each open request was made, by its point
+        self._credit = 1.0  # the share of the way to the model that a doubted point is moved
         self._curious_s = ACQUAINTANCE_S
         self._believed_until_s = np.full(COUNT, -math.inf)
 
@@ -77,9 +79,10 @@ class LipWatch:
         self._allowance = min(self._allowance + REQUESTS_PER_S * elapsed_s, REQUEST_BURST)
         if packet.found:
             misfit = self._judge(frame, min(max(elapsed_s, 1e-3), LONGEST_FRAME_S))
+            wanted = self._credit * misfit
             kept = math.exp(-elapsed_s / DAMPING_S)
             # A repair ends with its cause: eased out, it would bend a point that is right again.
-            frame.shifts = np.where(misfit != 0, kept * last.shifts - (1 - kept) * misfit, 0)
+            frame.shifts = np.where(misfit != 0, kept * last.shifts - (1 - kept) * wanted, 0)
         return frame.repaired()
 
     def requests(self) -> list[bytes]:
@@ -98,13 +101,14 @@ class LipWatch:
         queried.asked.remove(point)
         self._asked_s.pop(point, None)
         if correction.verdict is Verdict.CORRECTED:
-            queried.shifts[point] = correction.shift
+            queried.shifts[point], self._credit = correction.shift, 1.0
         elif correction.verdict is Verdict.CONFIRMED and queried.shifts[point]:
             self._believed_until_s[point] = self._frames[-1].time_s + BELIEF_S
             self._model.learn(lip_values(queried.packet), CONFIRMED_WEIGHT_S)
+            self._credit *= CREDIT_KEPT
             for frame in self._frames:
                 if frame.time_s >= queried.time_s:
-                    frame.shifts[point] = 0
+                    frame.shifts[:] = 0
 
     def revised(self, packet: Packet) -> Packet:
         """A packet that `check` returned, with whatever answers have come since."""

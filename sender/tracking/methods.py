@@ -5,7 +5,7 @@ from enum import Flag, auto
 
 class Method(Flag):
     GABOR = auto()  # Wei: jets carry the landmarks from frame to frame
-    KEY_JETS = auto()  # Wei: the jets of earlier frames stop drift, and show what is covered
+    KEY_JETS = auto()  # Wei: the jets of earlier frames stop drift
     KALMAN = auto()  # Wei
     VERIFICATION = auto()  # Wei: spatial relations, and repair
     IRIS = auto()  # Bernögger: the Hough circle

@@ -73,6 +73,16 @@ def test_a_confirmed_shape_is_shown_as_it_came_and_never_doubted_again(watch):
         assert watch.check(packet(frame, SLIP)) == packet(frame, SLIP)
 
 
+def test_a_model_that_doubted_wrongly_interferes_less(watch):
+    first = watch.check(packet(30, SLIP))
+    answer(watch, Verdict.CONFIRMED)
+    for frame in range(31, 120):
+        watch.check(packet(frame))
+    watch.requests()
+    second = watch.check(packet(120, -2 * SLIP))
+    assert 0 < slip_of(second) + 2 * SLIP < SLIP - slip_of(first)
+
+
 def test_a_sender_that_never_answers_is_believed_in_the_end(watch):
     shown = [watch.check(packet(frame, SLIP)) for frame in range(30, 200)]
     assert shown[60:] == [packet(frame, SLIP) for frame in range(90, 200)]

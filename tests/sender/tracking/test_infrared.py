@@ -59,6 +59,16 @@ def test_mean_shift_keeps_pupils_that_stop_glowing(film, readings):
     assert miss(faces[-1], eyes[-1]) < 0.015
 
 
+def test_pupils_lead_classic_to_a_face_too_tilted_for_its_finder(film, readings):
+    matrix = cv2.getRotationMatrix2D((452, 180), 28, 1)
+    tilted = Frame(cv2.warpAffine(film[0].picture, matrix, (640, 360)), 0)
+    pupils = readings[0].iris @ matrix[:, :2].T + matrix[:, 2]
+    eye = (pupils, pupils[:, 1:] + np.array([-9, 9]), readings[0].pose.scale)
+    (frame,) = infrared([tilted], [eye], interlaced=True)
+    assert make_tracker("classic").track(frame) is None
+    assert miss(follow("classic", [frame])[0], eye) < 0.01
+
+
 def test_ordinary_video_gets_one_warning(film, caplog):
     follow("hybrid", (Frame(film[0].picture, count / 2) for count in range(8)))
     assert caplog.text.count("no bright pupils") == 1
