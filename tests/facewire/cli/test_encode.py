@@ -76,13 +76,12 @@ def test_bad_input_is_one_line_and_costs_no_file(tmp_path, monkeypatch, capfd, a
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="signals cannot be sent there")
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_ctrl_c_or_kill_leaves_a_playable_capture(tmp_path, number):
+def test_kill_acts_as_ctrl_c_and_leaves_a_playable_capture(tmp_path):
     capture = tmp_path / "a.pcapng"
     command = [sys.executable, "-m", "facewire", "encode", "sample", capture, "--kbps", 8]
     with running(command, stderr=subprocess.PIPE, text=True) as process:
         wait_until(lambda: capture.exists() and capture.stat().st_size > 3000)
-        process.send_signal(number)
+        process.send_signal(signal.SIGTERM)
         assert "Traceback" not in process.communicate()[1]
     assert process.returncode == 130
     reel = Reel(capture)

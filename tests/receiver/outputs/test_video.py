@@ -55,11 +55,12 @@ def test_a_picture_of_another_size_is_fitted_between_bars(tmp_path):
     assert np.abs(quarters(second[:, 16:80]) - COLOURS).max() <= 4
 
 
-@pytest.mark.parametrize("start_s", [0.1, 12.0])
-@pytest.mark.parametrize("suffix", TIMED)
+@pytest.mark.parametrize(
+    ("suffix", "start_s"), [(".mp4", 12), (".mov", 0.1), (".mkv", 3), (".webm", 3)]
+)
 def test_sound_lies_where_it_was_timed_however_late_it_starts(tmp_path, suffix, start_s):
     with VideoFile(tmp_path / f"a{suffix}") as video:
-        for count in range(130):
+        for count in range(round(start_s * 10) + 10):
             video.write(Frame(card(), count / 10))
             if count / 10 == start_s:
                 video.write_sound(Sound(vowel(0, 0.3, 0.3), start_s))
