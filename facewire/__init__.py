@@ -1,1 +1,105 @@
-"""A model-based codec for face-to-face calls on links too thin for video."""
+"""A model-based codec for face-to-face calls on links too thin for video.
+
+These names are the whole public API; see docs/api.md. Each is imported when it is first used.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from protocol.capture import CaptureWriter, read_capture
+    from protocol.errors import (
+        AvatarError,
+        CaptureError,
+        FacewireError,
+        LinkError,
+        OutputError,
+        ProtocolError,
+        SetupError,
+        SourceError,
+    )
+    from protocol.packet import Packet, Pose
+    from protocol.points import POINT_NAMES
+    from protocol.record import Record
+    from receiver.decoder import Decoder
+    from receiver.outputs.video import VideoFile
+    from sender.avatar.encoder import AvatarEncoder
+    from sender.budget import Budget
+    from sender.encoder import Encoder
+    from sender.sources import open_source
+    from sender.tracking.choice import make_tracker
+    from sender.tracking.face import Face, Tracker
+    from shared.avatar.file import load_avatar
+    from shared.avatar.model import Avatar
+    from shared.frame import Frame
+    from shared.moment import Moment
+
+_HOMES = {
+    "POINT_NAMES": "protocol.points",
+    "Avatar": "shared.avatar.model",
+    "AvatarEncoder": "sender.avatar.encoder",
+    "AvatarError": "protocol.errors",
+    "Budget": "sender.budget",
+    "CaptureError": "protocol.errors",
+    "CaptureWriter": "protocol.capture",
+    "Decoder": "receiver.decoder",
+    "Encoder": "sender.encoder",
+    "Face": "sender.tracking.face",
+    "FacewireError": "protocol.errors",
+    "Frame": "shared.frame",
+    "LinkError": "protocol.errors",
+    "Moment": "shared.moment",
+    "OutputError": "protocol.errors",
+    "Packet": "protocol.packet",
+    "Pose": "protocol.packet",
+    "ProtocolError": "protocol.errors",
+    "Record": "protocol.record",
+    "SetupError": "protocol.errors",
+    "SourceError": "protocol.errors",
+    "Tracker": "sender.tracking.face",
+    "VideoFile": "receiver.outputs.video",
+    "load_avatar": "shared.avatar.file",
+    "make_tracker": "sender.tracking.choice",
+    "open_source": "sender.sources",
+    "read_capture": "protocol.capture",
+}
+
+__all__ = [
+    "POINT_NAMES",
+    "Avatar",
+    "AvatarEncoder",
+    "AvatarError",
+    "Budget",
+    "CaptureError",
+    "CaptureWriter",
+    "Decoder",
+    "Encoder",
+    "Face",
+    "FacewireError",
+    "Frame",
+    "LinkError",
+    "Moment",
+    "OutputError",
+    "Packet",
+    "Pose",
+    "ProtocolError",
+    "Record",
+    "SetupError",
+    "SourceError",
+    "Tracker",
+    "VideoFile",
+    "load_avatar",
+    "make_tracker",
+    "open_source",
+    "read_capture",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'facewire' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

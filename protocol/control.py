@@ -45,7 +45,7 @@ class Control:
 
 
 @functools.cache
-def _field_types(message_type: type[Control]) -> tuple[Any, ...]:
+def _field_types(message_type: type) -> tuple[Any, ...]:
     hints = typing.get_type_hints(message_type)
     return tuple(hints[field.name] for field in dataclasses.fields(message_type))
 

@@ -20,7 +20,7 @@ def kernel(function: Function) -> Function:
     numba's cache misses edits in other files: after changing a kernel that another module's
     kernels call, delete `__pycache__`.
     """
-    options = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:

@@ -14,7 +14,7 @@ from sender.budget import Budget
 from sender.coding.backdrop import Backdrop
 from sender.coding.fallback import Cover, FallbackEncoder
 from sender.coding.portrait import OPENING_BYTES, Portrait
-from sender.coding.presence import LEAST_CONFIDENCE, Presence
+from sender.coding.presence import Presence
 from sender.coding.sight import Sight
 from sender.coding.throttle import Throttle
 from sender.coding.wire import Wire
@@ -128,7 +128,8 @@ class _Stream:
             self._backdrop.follow(sight, portrait.room_mask)
         if portrait and portrait.is_open and portrait.recognises(sight, face):
             return portrait
-        if face.confidence < LEAST_CONFIDENCE or self._wire.spare_bytes < OPENING_BYTES[0] * 1.2:
+        is_affordable = self._wire.spare_bytes > OPENING_BYTES[0] * 1.2
+        if not (is_affordable and self._presence.may_enrol(face, sight.time_s)):
             return None
         self._portrait = Portrait(face, self.scene, self._wire, self._throttle, self._backdrop)
         return self._portrait

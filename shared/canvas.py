@@ -48,14 +48,14 @@ class Canvas:
 
     @classmethod
     def of_view(cls, region: Region, detail: int, state: State, picture: tuple[int, int]) -> Self:
-        """Where a view taken in this state lies. On the head, it follows position, size and roll."""
+        """Where a view taken in this state lies. On the head, it follows place, size and roll."""
         size = view_size(region, detail, picture)
         if region not in _CENTRES:
             return cls.over(picture, size)
         pose, centre = pose_of(state), np.array(_CENTRES[region])
         if region is Region.MOUTH:
             lips = state[POINTS].reshape(-1, 2)[[POINT["lip_upper"], POINT["lip_lower"]]]
-            centre[:2] = lips.mean(0) + (0, 0.03)
+            centre[:2] = np.add(lips.mean(0), (0, 0.03))
         return cls.around(project(centre[None], pose)[0], pose.roll, 8 * detail / pose.scale, size)
 
     @property
@@ -107,7 +107,7 @@ class Canvas:
         zoom = self.zoom
         while zoom < 0.55 and min(part.shape[:2]) > 3:
             even = part[: part.shape[0] & ~1, : part.shape[1] & ~1]
-            part = cv2.resize(even, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+            part = np.asarray(cv2.resize(even, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA))
             back = np.array([[0.5, 0, -0.25], [0, 0.5, -0.25], [0, 0, 1]]) @ back
             zoom *= 2
         flags = interpolation | cv2.WARP_INVERSE_MAP

@@ -29,7 +29,7 @@ def light_gain(now: State, then: State, on_person: bool) -> Floats:
     """What the change of light since a view does to its red, green and blue."""
     exposure, red, blue, own = now[LIGHT] - then[LIGHT]
     stops = exposure + own * on_person + np.array([red, 0, blue])
-    return np.exp2(stops).astype(np.float32)
+    return np.asarray(np.exp2(stops), np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,9 @@ class Figure:
         """Draw over `room`, which lies on `canvas`."""
         self.draw_at(room, canvas.place(self.vertices), self.triangles, sharp)
 
-    def draw_at(self, room: Texture, places: Floats, triangles: Indices, sharp: bool = False) -> None:
+    def draw_at(
+        self, room: Texture, places: Floats, triangles: Indices, sharp: bool = False
+    ) -> None:
         """Draw over `room` with the vertices at `places`: its pixels, and depth."""
         if not len(triangles):
             return

@@ -22,11 +22,9 @@ Indices: TypeAlias = NDArray[np.int32]
 
 EYE_COLUMNS = 13
 MOUTH_COLUMNS = 17
-OPENING_ROWS = np.array(
-    [0, 0.1, 0.22, 0.36, 0.5, 0.64, 0.78, 0.9, 1]
-)  # from lid to lid, lip to lip
+OPENING_ROWS = np.array([0, 0.1, 0.22, 0.36, 0.5, 0.64, 0.78, 0.9, 1])  # lid to lid, lip to lip
 
-# Nested ellipses of skin (centre y, half width, half height) and their vertex spacing, in eye spans.
+# Nested ellipses of skin (centre y, half width, half height) and their spacing, in eye spans.
 _ZONES = (((0.3, 0.92, 1.08), 0.05), ((0.3, 1.7, 2.1), 0.09), ((2.6, 4.2, 5.4), 0.22))
 
 # The face's outline from the chin up, and how much of the chin's movement each anchor shares.
@@ -141,7 +139,7 @@ def _skin(features: HeadPoints) -> HeadPoints:
         zones.append(np.column_stack([x, y])[keep])
         inner = (centre_y, half_width, half_height)
     skin = np.vstack(zones)
-    return skin[distances(skin, features).min(1) > _ZONES[0][1] * 0.55]
+    return np.asarray(skin[distances(skin, features).min(1) > _ZONES[0][1] * 0.55])
 
 
 def _triangulate(flat: HeadPoints, openings: list[Indices]) -> Indices:
@@ -159,4 +157,4 @@ def _triangulate(flat: HeadPoints, openings: list[Indices]) -> Indices:
         a, b, c, d = grid[:-1, :-1], grid[:-1, 1:], grid[1:, :-1], grid[1:, 1:]
         strips += [np.stack(corner, -1).reshape(-1, 3) for corner in ((a, b, c), (b, d, c))]
     triangles = np.vstack([skin, *strips]).astype(np.int32)
-    return triangles[(triangles != np.roll(triangles, 1, 1)).all(1)]
+    return np.asarray(triangles[(triangles != np.roll(triangles, 1, 1)).all(1)])

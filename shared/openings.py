@@ -21,7 +21,7 @@ _MAX_GAZE = 0.27  # eye widths; beyond it the iris would pass the corner
 
 @kernel
 def slide_eye(now: Opening, then: Opening, gaze_now: Floats, gaze_then: Floats) -> Opening:
-    """Where each bit of eyeball lay in a view. What the view's lids hid repeats what they showed."""
+    """Where each bit of eyeball lay in a view. What its lids hid repeats what they showed."""
     rows, columns = now.shape[:2]
     source = then.copy()
     iris_now = 0.5 + max(-_MAX_GAZE, min(gaze_now[0], _MAX_GAZE))

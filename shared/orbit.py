@@ -29,7 +29,8 @@ def draw_orbit(
     places += (width / 2, height * 0.42, 0)
     image = np.full((height, width, 4), _BACKDROP, np.uint8)
     # What lies beyond the camera's picture was never seen.
-    seen = ((figure.vertices[:, :2] >= 0) & (figure.vertices[:, :2] <= size)).all(1)
+    x, y, _ = figure.vertices.T
+    seen = (x >= 0) & (y >= 0) & (x <= size[0]) & (y <= size[1])
     triangles = figure.triangles[seen[figure.triangles].all(1)]
     if wireframe:
         cover = rasterise(places.astype(np.float32), triangles, width, height)

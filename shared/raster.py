@@ -138,11 +138,11 @@ def paint(
         for pixel in range(_U(_pixel(left - 1, width)), _U(_pixel(right + 1, width))):
             if not active[_U(cover[row, pixel] + 1)]:
                 continue
-            triangle = _U(cover[row, pixel])
+            front = _U(cover[row, pixel])
             x, y = _F(np.int32(pixel)), _F(np.int32(row))
-            u = planes[triangle, 0] * x + planes[triangle, 1] * y + planes[triangle, 2]
-            v = planes[triangle, 3] * x + planes[triangle, 4] * y + planes[triangle, 5]
-            weight = planes[triangle, 6] * x + planes[triangle, 7] * y + planes[triangle, 8]
+            u = planes[front, 0] * x + planes[front, 1] * y + planes[front, 2]
+            v = planes[front, 3] * x + planes[front, 4] * y + planes[front, 5]
+            weight = planes[front, 6] * x + planes[front, 7] * y + planes[front, 8]
             u, v = max(_F(1), min(u, last_x)), max(_F(1), min(v, last_y))
             at = int(v) * stride + int(u)
             u, v = u - _F(int(u)), v - _F(int(v))

@@ -24,7 +24,7 @@ def room_motion(values: Floats, picture: tuple[int, int]) -> Floats:
     centre = (np.array(picture) - 1) / 2
     matrix = np.eye(3)
     matrix[:2, :2] = turn(roll, 2**log_zoom)
-    matrix[:2, 2] = centre + (x, y) - matrix[:2, :2] @ centre
+    matrix[:2, 2] = np.add(centre, (x, y)) - matrix[:2, :2] @ centre
     return matrix
 
 
@@ -63,8 +63,8 @@ def _warp(
     affine = np.reshape(matrix, (2, 3))
     part = warp(view.texture, affine, size, sharp)
     if gain != (1, 1, 1):
-        part = cv2.transform(part, np.diag([*gain, 0]))
-    return np.asarray(part, np.uint8)
+        return np.asarray(cv2.transform(part, np.diag([*gain, 0])), np.uint8)
+    return part
 
 
 _kept_warp = functools.lru_cache(maxsize=4)(_warp)  # a still room is warped once

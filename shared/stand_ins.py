@@ -52,7 +52,7 @@ def _mouth(across: Floats, down: Floats) -> Floats:
     up = _MOUTH_SIZE[1] - down
     front = ramp(np.abs(across), 0.46, 0.2)
     teeth = front * (0.85 + 0.15 * np.abs(np.sin(across * 9 * np.pi)) ** 0.4)
-    colours = np.zeros((*across.shape, 3)) + (38, 14, 16)
+    colours: Floats = np.full((*across.shape, 3), (38.0, 14, 16))
     colours = _tint(colours, (140, 66, 70), front * ramp(up, 0.14, 0.05))
     colours = _tint(
         colours, (222, 212, 196), teeth * ramp(down, 0.062, 0.048) * ramp(down, -0.02, 0.02)
@@ -62,7 +62,7 @@ def _mouth(across: Floats, down: Floats) -> Floats:
 
 def _eye(across: Floats, down: Floats) -> Floats:
     radius = np.hypot(across, down - _EYE_AXIS_AT * _EYE_SIZE[1] / _EYE_SIZE[0]) / IRIS_RADIUS
-    colours = np.zeros((*across.shape, 3)) + (214, 204, 198)
+    colours: Floats = np.full((*across.shape, 3), (184.0, 170, 162))
     colours = _tint(colours, (170, 120, 112), ramp(np.abs(across), 0.25, 0.5))
     colours = _tint(colours, (72, 54, 42), ramp(radius, 1.08, 0.92))
     return _tint(colours, (14, 12, 12), ramp(radius, 0.48, 0.36))

@@ -27,8 +27,8 @@ _STEADY_STOPS = 0.012
 
 class Backdrop:
     def __init__(self) -> None:
-        self.room = np.zeros(4)  # a state's ROOM values
-        self.light = np.zeros(3)  # the first three of its LIGHT values
+        self.room: Floats = np.zeros(4)  # a state's ROOM values
+        self.light: Floats = np.zeros(3)  # the first three of its LIGHT values
         self._key: _Key | None = None
         self._looked_s = 0.0
 
@@ -66,7 +66,7 @@ class _Key:
         )
         self._corners: Floats = np.zeros((0, 2), np.float32)
         if found is not None:
-            self._corners = found.reshape(-1, 2)[strengths.ravel() > _FAINTEST_CORNER]
+            self._corners = np.asarray(found[strengths.ravel() > _FAINTEST_CORNER]).reshape(-1, 2)
         self._guesses = self._corners
 
     @property
@@ -119,4 +119,4 @@ class _Key:
         stops = np.sort(np.log2(pairs[1, usable] / pairs[0, usable]), axis=0)
         red, green, blue = stops[len(stops) // 4 : -len(stops) // 4].mean(0)
         light = np.array([green, red - green, blue - green])
-        return light * (np.abs(light).max() > _STEADY_STOPS)
+        return light if np.abs(light).max() > _STEADY_STOPS else np.zeros(3)

@@ -57,7 +57,7 @@ class _Pair:
     def __init__(self, before: Floats, after: Floats, care: Floats, span_px: float) -> None:
         self._before, self._after, self._care, self._span_px = before, after, care, span_px
         self._size = (care.shape[1], care.shape[0])
-        self._grid = np.dstack(np.indices(care.shape, np.float32)[::-1])
+        self._grid = np.indices(care.shape, np.float32)[::-1].transpose(1, 2, 0).copy()
 
     def error(self, flow: Floats) -> float:
         misses = self._before - self._pulled_back(_resized(flow, self._size))

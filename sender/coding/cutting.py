@@ -1,7 +1,8 @@
 """Cuts a view from a frame: what must be added to the receiver's picture of one region."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import cv2
 import numpy as np
@@ -42,7 +43,9 @@ class Subject:
 class Cut:
     """One region of a subject, which can be quantised at any step."""
 
-    def __init__(self, subject: Subject, slot: Slot, detail: int, span_px: float, step_code: int) -> None:
+    def __init__(
+        self, subject: Subject, slot: Slot, detail: int, span_px: float, step_code: int
+    ) -> None:
         """`span_px` is the view's pixels per eye span, and `step_code` its likely step."""
         self._subject, self._slot, self._detail = subject, slot, detail
         region, basis = slot.bank, subject.basis
@@ -55,7 +58,7 @@ class Cut:
         mask = np.minimum(self._masks @ np.full(len(self._served), 3, np.float32), 1)
         self._care = mask * self._clear(cv2.BORDER_CONSTANT)
         if subject.matte is not None:
-            matte = self._from_thumbnail(subject.matte)
+            matte = self._from_thumbnail(subject.matte, cv2.BORDER_REPLICATE)
             self._care *= self._shows(matte)
         attention, step = self._prediction.attention, step_of(step_code)
         weights = self._care * attention**2
@@ -67,7 +70,10 @@ class Cut:
         self._soft = softening(self._prediction.image, self._target, weights, step)
         predicted = softened(self._prediction.image, self._soft).astype(np.float32)
         change = (self._target - predicted[..., :3]) @ TO_PLANES[:3, :3].T
-        planes = [*cv2.split(filled(change * attention[..., None], self._care)), np.zeros_like(mask)]
+        planes = [
+            *cv2.split(filled(change * attention[..., None], self._care)),
+            np.zeros_like(mask),
+        ]
         if subject.matte is not None and region is not Region.ROOM:
             mask *= self._clear(cv2.BORDER_REPLICATE)  # a body goes on beyond the picture's edge
             planes[3] = filled((matte - predicted[..., 3]) * attention, mask)
@@ -118,8 +124,8 @@ class Cut:
         small = self._canvas.resized((width // 3, height // 3))
         triangles = self._subject.rig.mesh.triangles
         image = spread(masks, small.place(self._subject.vertices), triangles, small.size)
-        image = cv2.resize(image, (width, height)).reshape(height, width, -1)
-        return np.asarray(image + (self._slot.bank is Region.BODY), np.float32)
+        full = cv2.resize(image, (width, height)).reshape(height, width, -1)
+        return np.asarray(full + (self._slot.bank is Region.BODY), np.float32)
 
     def _clear(self, border: int) -> Floats:
         clear = self._subject.clear
@@ -127,7 +133,7 @@ class Cut:
             clear = np.ones(self._subject.sight.canvas.size[::-1], np.float32)
         return self._from_thumbnail(clear, border)
 
-    def _shows(self, matte: Floats) -> Floats:
+    def _shows(self, matte: NDArray[np.uint8]) -> Floats:
         """Where this layer's colours can be seen."""
         if self._slot.bank is Region.ROOM:
             shown = np.interp(np.arange(256), (_ROOM_CLEAR * 2, MATTE_SOLID), (1, 0))
@@ -135,7 +141,7 @@ class Cut:
             shown = np.interp(np.arange(256), (MATTE_CLEAR / 2, MATTE_CLEAR * 1.5), (0, 1))
         return shown.astype(np.float32)[matte]
 
-    def _from_thumbnail(self, image: Floats, border: int = cv2.BORDER_REPLICATE) -> Floats:
+    def _from_thumbnail(self, image: NDArray[Any], border: int) -> NDArray[Any]:
         return self._canvas.take(image, self._subject.sight.canvas, border)
 
 

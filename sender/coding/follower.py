@@ -119,7 +119,7 @@ class Follower:
 
 
 def _mean_misses(fit: Fit) -> dict[Region, float]:
-    errors, areas = fit.weights * fit.misses**2, fit.weights / sites().attention**2
+    errors, areas = fit.weights * fit.misses**2, fit.weights / sites().attention ** 2
     masks = skinning().masks.items()
     return {region: float(mask @ errors / (mask @ areas + 1e-3)) for region, mask in masks}
 

@@ -13,6 +13,7 @@ from protocol.staging import FEATURES, SHARES, Mix, Region, Slot
 from sender.coding.fitting import Fit
 from sender.coding.originals import Originals, luma_gain
 from sender.coding.sites import sites
+from shared.figure import Blend
 from shared.skinning import skinning
 from shared.view import View
 
@@ -45,7 +46,7 @@ class Matcher:
         self._signatures = np.array([each.signature[self._members] for each in originals])
         self._flaws = np.array([each.flaws[self.region] for each in originals])
 
-    def better(self, fit: Fit, shown: Mapping[View, float], bit_price: float) -> Mix | None:
+    def better(self, fit: Fit, shown: Blend, bit_price: float) -> Mix | None:
         """A mix that beats the one on show, if there is one."""
         weights = fit.weights[self._members] * self._mask
         if len(self._views) < 2 or not weights.any():
@@ -61,7 +62,11 @@ class Matcher:
         products = misses * weights @ misses.T
         errors = np.diag(products).astype(float)
         apart = np.maximum(errors[:, None] + errors - 2 * products, 0)
-        flaws = FLAW_WEIGHT * (weights @ self._per_attention) * np.array([o.flaws[self.region] for o in originals])
+        flaws = (
+            FLAW_WEIGHT
+            * (weights @ self._per_attention)
+            * np.array([o.flaws[self.region] for o in originals])
+        )
 
         ranked = np.argsort((errors + flaws)[: len(nearest)])
         options = np.zeros((1 + min(MOST_MIXED, len(ranked)), len(views)))
@@ -107,6 +112,6 @@ def interpolation(apart: Floats, distances: Floats) -> Floats:
 
 def _in_parts(shares: Floats) -> Floats:
     """Whole parts that add up to SHARES."""
-    parts = np.rint(shares.cumsum() * SHARES)
+    parts: Floats = np.rint(shares.cumsum() * SHARES)
     parts[1:] -= parts[:-1].copy()
     return parts

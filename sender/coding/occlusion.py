@@ -57,7 +57,7 @@ class Occlusion:
             news *= 1 - _hull(sight, tracked.points)
         before_s = np.zeros(face.shape, np.float32) if self._ages_s is None else self._ages_s
         things = _things(news, span_px, face, before_s > 0)
-        strange = np.sum(things, 0, np.uint8) if things else np.zeros_like(face)
+        strange = sum(things, np.zeros_like(face))
         lately = cv2.dilate(survey.misses, _disc(5))
         creep = np.float32(CREEP_LEVELS_PER_S * elapsed_s) * (1 - strange)
         self._usual = np.minimum(lately, self._usual + creep, dtype=np.float32)
@@ -68,7 +68,7 @@ class Occlusion:
         if not things or self.is_new_scene:
             return
         margin = _disc(2 * MARGIN * span_px)
-        cover = cv2.dilate(strange * np.float32(1), margin)
+        cover = cv2.dilate(strange.astype(np.float32), margin)
         self.cells = cv2.resize(cover, cell_grid(sight.size), interpolation=cv2.INTER_AREA) > 0.2
         hidden = np.zeros_like(face)
         for thing in things:
@@ -77,7 +77,7 @@ class Occlusion:
             if not stays or (on_face and _is_lopsided(thing, sight, figure, shown)):
                 hidden |= thing
         if hidden.any():
-            cover = cv2.dilate(hidden * np.float32(1), margin)
+            cover = cv2.dilate(hidden.astype(np.float32), margin)
             self.clear = 1 - np.asarray(cv2.resize(cover, sight.canvas.size), np.float32)
 
 

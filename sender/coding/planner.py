@@ -140,6 +140,7 @@ class Planner:
         code = self._throttle.step_code - REFINEMENT_CODES * refines + _offset(region, span_px)
         return Order(region, detail, span_px, int(np.clip(round(code), 0, MAX_STEP_CODE)), refines)
 
+
 def _offset(region: Region, span_px: float) -> float:
     """The step codes to add to the face's, for an equal price per bit."""
     return POLICY[region].coarseness + 6 * math.log2(span_px / USUAL_SPAN_PX)

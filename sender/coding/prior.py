@@ -38,7 +38,7 @@ PLACE_STRENGTH = 100.0  # per eye span, and per doubling of the scale
 OUTLINE_STRENGTH = 25.0  # towards the handles' places at rest
 BODY_STRENGTH = 8.0  # towards hanging from the neck; it decides only where no body is in sight
 STEADY_STRENGTH = 30.0  # of body and outline, towards where they were expected
-ROOM_STRENGTH = 60.0  # per eye span at the picture's edge
+ROOM_STRENGTH = 4000.0  # per eye span at the picture's edge
 LIGHT_STRENGTH = 3000.0  # per stop
 
 
@@ -76,7 +76,7 @@ def room_strengths(span_px: float, picture: tuple[int, int]) -> Floats:
 
 
 class Prior:
-    """A quadratic cost on the state. The worse a region's views fit, the more the tracker counts."""
+    """A quadratic cost on the state. Where the views fit worse, the tracker counts for more."""
 
     def __init__(
         self,

@@ -23,7 +23,7 @@ def spectrum(plane: Floats) -> Floats:
 
 def quantise(coefficients: Floats, step: float) -> Plane:
     """Round, but drop each lone small coefficient that would cost more than it mends."""
-    return _quantise(coefficients, np.float32(1 / step), LONE_PRICE)
+    return _quantise(coefficients, 1 / step, LONE_PRICE)
 
 
 @kernel
@@ -60,7 +60,7 @@ def _fill(weighted: Floats, care: Floats) -> Floats:
     if min(height, width) <= 2:
         coarse = weighted.sum((0, 1)) / max(care.sum(), 1e-3)
     else:
-        smaller, smaller_care = cv2.pyrDown(weighted), cv2.pyrDown(care)
+        smaller, smaller_care = (np.asarray(cv2.pyrDown(e), np.float32) for e in (weighted, care))
         boost = np.minimum(2, 1 / np.maximum(smaller_care, 1e-6))
         smaller *= boost[..., None] if weighted.ndim == 3 else boost
         coarse = cv2.pyrUp(_fill(smaller, smaller_care * boost), dstsize=(width, height))

@@ -10,9 +10,9 @@ from protocol.points import Floats
 from sender.coding.sight import Sight
 from sender.tracking.matte import person_matte
 from shared.canvas import Canvas
+from shared.mesh import generic_mesh
 from shared.raster import spread
 from shared.rig import State, Vertices
-from shared.mesh import generic_mesh
 
 BLUR = 0.08  # eye spans
 
@@ -23,7 +23,7 @@ def silhouette(sight: Sight, state: State, vertices: Vertices) -> NDArray[np.uin
     x, y = mesh.flat.T
     ample = (np.hypot(x / 1.2, (y - 0.1) / 1.5) < 1) | (np.hypot(x / 2.6, (y - 4) / 2.9) < 1)
     zones = np.column_stack([np.ones(len(x)), mesh.outside == 0, ample])
-    sheet, face, person = cv2.split(_on_canvas(zones, vertices, sight.canvas))
+    sheet, face, person = np.moveaxis(_on_canvas(zones, vertices, sight.canvas), 2, 0)
     person = _connected(np.maximum(_segmented(sight, person), face) * sheet, face)
     sigma_px = BLUR * pose_of(state).scale * sight.canvas.zoom
     return np.asarray(cv2.GaussianBlur(person, (0, 0), min(sigma_px, 12)) * 255 + 0.5, np.uint8)
@@ -35,7 +35,7 @@ def _on_canvas(values: Floats, vertices: Vertices, canvas: Canvas) -> Floats:
 
 def _segmented(sight: Sight, otherwise: Floats) -> Floats:
     try:
-        return np.clip(3 * person_matte(sight.thumbnail) - 0.8, 0, 1)
+        return np.asarray(np.clip(3 * person_matte(sight.thumbnail) - 0.8, 0, 1))
     except SetupError:
         return otherwise
 

@@ -61,14 +61,14 @@ def sites() -> Sites:
     mesh, skin = generic_mesh(), skinning()
     a, b, c = mesh.flat[mesh.triangles.T]
     areas = np.abs((b - a)[:, 0] * (c - a)[:, 1] - (b - a)[:, 1] * (c - a)[:, 0]) / 2
-    weights = np.bincount(mesh.triangles.ravel(), np.repeat(areas / 3, 3))
+    weights = np.bincount(mesh.triangles.ravel(), np.repeat(areas / 3, 3)).astype(np.float32)
     weights *= sum(IMPORTANCE[region] * mask for region, mask in skin.masks.items())
     attention = attention_at(np.hypot(*(mesh.flat - CENTRE[:2]).T)).astype(np.float32)
     weights *= attention**2
     for region in FEATURES:
         weights[mesh.openings[region]] *= _OPENING_IMPORTANCE[region]
     return Sites(
-        weights=weights.astype(np.float32),
+        weights=weights,
         attention=attention,
         on_face=skin.reach[Region.FACE] > 0.3,
         members={r: np.flatnonzero(mask > 0.15).astype(np.int32) for r, mask in skin.masks.items()},

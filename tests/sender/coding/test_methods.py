@@ -1,0 +1,72 @@
+"""The encoder's methods, on constructions with known answers."""
+
+import cv2
+import numpy as np
+import pytest
+
+from protocol.lattice import GRAINS, Lattice
+from protocol.staging import FIELD_COUNT, STEP, ZERO
+from sender.budget import Budget
+from sender.coding.matching import correlations, interpolation
+from sender.coding.quantising import filled
+from sender.coding.rounding import round_state
+from sender.coding.softening import softening
+from sender.encoder import Encoder
+from shared.frame import Frame
+from tests.codec import difference, faces_in
+
+
+def test_normalised_correlation_agrees_with_numpy_and_ignores_light():
+    views = np.random.default_rng(0).normal(100, 20, (3, 200))
+    frame = 0.5 * views[1] + 30
+    expected = np.corrcoef(frame, views)[0, 1:]
+    assert correlations(frame, views, np.ones(200)) == pytest.approx(expected, abs=1e-4)
+    assert expected[1] == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("place", "shares"), [(0, [1, 0, 0]), (1, [0.5, 0.5, 0]), (5, [0, 0, 1])])
+def test_radial_basis_functions_pass_through_the_views(place, shares):
+    views = np.array([0.0, 2, 5])
+    apart = np.abs(views[:, None] - views)
+    assert interpolation(apart, np.abs(views - place)) == pytest.approx(shares, abs=1e-4)
+
+
+def test_rounding_moves_a_field_only_if_that_is_worth_its_bits():
+    still = np.zeros(FIELD_COUNT, np.int64)
+    wanted, worth = ZERO.copy(), np.ones(FIELD_COUNT)
+    wanted[[0, 1]] += 8 * STEP[[0, 1]]
+    worth[0] = 1000
+    lattice = Lattice(still, still, GRAINS.index(8))
+    levels = round_state(wanted, np.diag(worth), lattice, bit_price=1.0)
+    assert levels.tolist() == [8] + [0] * (FIELD_COUNT - 1)
+
+
+def test_filling_keeps_what_is_cared_for_and_continues_it():
+    plane, care = np.full((32, 32), 900, np.float32), np.zeros((32, 32), np.float32)
+    plane[8:20, 8:20], care[8:20, 8:20] = 7, 1
+    assert filled(plane, care) == pytest.approx(np.full((32, 32), 7), abs=0.01)
+
+
+def test_only_detail_that_is_wrong_is_wiped():
+    detail = np.random.default_rng(0).integers(60, 200, (48, 96, 1), np.uint8)
+    target = detail.repeat(3, 2)
+    target[:, 48:] = 130
+    soft = softening(detail.repeat(4, 2), target, np.ones((48, 96), np.float32), step=20)
+    assert not soft[0, :, :3].any()
+    assert soft[0, :, 4:].all()
+
+
+def test_the_fit_lays_the_views_on_the_picture_when_the_tracker_misses_a_move(sample_frames):
+    class Stuck:
+        face = faces_in([sample_frames[0].picture])[0]
+
+        def track(self, frame):
+            return self.face
+
+    first = sample_frames[0].picture
+    moved = cv2.warpAffine(first, np.array([[1.0, 0, 2], [0, 1, -1]]), (640, 360))
+    encoder = Encoder(Budget(64), Stuck())
+    for index, picture in enumerate([first] * 4 + [moved] * 2):
+        encoder.encode(Frame(picture, index / 24), refine=index < 4)
+    box, shown = np.s_[100:280, 400:560], encoder.moment().picture()
+    assert difference(shown[box], moved[box]) < difference(shown[box], first[box]) / 2
