@@ -36,7 +36,7 @@ class Control:
             values = msgpack.unpackb(message[1:], use_list=False)
             if not isinstance(values, tuple):
                 raise ValueError("it is not an array")
-            return cls(*map(_checked, values, _field_types(cls)))
+            return cls(*map(_checked, values, _field_types(typing.cast(type, cls))))
         except (ValueError, TypeError, msgpack.UnpackException) as error:
             raise ProtocolError(
                 f"a {cls.KIND.name.lower()} message is malformed ({str(error)[:80]!a}); "

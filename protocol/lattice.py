@@ -31,7 +31,7 @@ def _by_field(
 # The usual step, in levels, for an eye span of 128 pixels.
 _STEPS = _by_field([4, 4, 3, 4, 4, 3], 2, [3, 8, 3, 8, 5, 5], [8, 8, 3, 6], (4, 8, 2))
 # How much of its last movement a field repeats, in eighths.
-MOMENTUM = _by_field([6] * 6, 0, [0] * 6, [6] * 4, (0, 7, 0))
+_MOMENTUM = _by_field([6] * 6, 0, [0] * 6, [6] * 4, (0, 7, 0))
 
 # Each mode's followers, in eighths. `*` stands for both sides; `~` too, with the left reversed.
 _MODES = {
@@ -84,7 +84,7 @@ class Lattice:
 
     def __init__(self, last: Levels, moved: Levels, grain: int) -> None:
         self.resting = last
-        self.prediction = last + np.sign(moved) * (np.abs(moved) * MOMENTUM >> 3)
+        self.prediction = last + np.sign(moved) * (np.abs(moved) * _MOMENTUM >> 3)
         octave, fraction = divmod(int(last[_SCALE_FIELD]), 512)
         size = np.full(FIELD_COUNT, 8192)
         size[_PIXEL_FIELDS] = (512 + fraction) << (octave + 4)

@@ -66,7 +66,7 @@ class _Key:
         )
         self._corners: Floats = np.zeros((0, 2), np.float32)
         if found is not None:
-            self._corners = np.asarray(found[strengths.ravel() > _FAINTEST_CORNER]).reshape(-1, 2)
+            self._corners = np.asarray(found, np.float32)[strengths.ravel() > _FAINTEST_CORNER, 0]
         self._guesses = self._corners
 
     @property

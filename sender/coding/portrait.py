@@ -17,14 +17,14 @@ from sender.coding.cutting import Subject
 from sender.coding.follower import Followed, Follower
 from sender.coding.occlusion import Occlusion
 from sender.coding.planner import POLICY, Order, Planner
-from sender.coding.rounding import damped, nearest_levels, round_state
+from sender.coding.rounding import nearest_levels, round_state
 from sender.coding.sight import Sight
 from sender.coding.silhouette import silhouette
 from sender.coding.survey import Survey
 from sender.coding.throttle import Throttle
 from sender.coding.wire import Wire
 from sender.tracking.face import Face
-from shared.rig import State, enrol
+from shared.rig import enrol
 from shared.scene import Scene
 
 OPENING_BYTES = (500, 1400)  # the least and most for a first picture
@@ -52,7 +52,6 @@ class Portrait:
         self._planner = Planner(scene.size, throttle)
         self._followed: Followed | None = None
         self._likeness: float | None = None  # in the frame before, if it had this face
-        self._before: State | None = None  # that frame's fitted state
         self._surveyed_s = 0.0
         self.occlusion = Occlusion(knows_scene=False)
         self.room_mask: NDArray[np.uint8] | None = None  # 1 on the thumbnail's bare room
@@ -70,7 +69,7 @@ class Portrait:
     def lose(self) -> None:
         """The face has gone from the picture."""
         self._follower.lose()
-        self._likeness = self._before = None
+        self._likeness = None
         self.occlusion = Occlusion(knows_scene=True)
 
     def recognises(self, sight: Sight, face: Face) -> bool:
@@ -94,9 +93,7 @@ class Portrait:
         price = _STARVED_PRICE if wire.is_starved else throttle.bit_price
         mixes = followed.mixes | self._banker.late_mixes()
         self._banker.note_shown(mixes)
-        wanted = fit.state if self._before is None else damped(fit.state, self._before, lattice)
-        self._before = fit.state
-        return round_state(wanted, fit.curvature, lattice, price), mixes
+        return round_state(fit.state, fit.curvature, lattice, price), mixes
 
     def mend(self, sight: Sight, face: Face, refine: bool) -> None:
         """Look at the frame as the receiver will draw it, and send the view it needs most."""

@@ -7,7 +7,7 @@ as much of the others' error as it can, and then rounded last to first (Babai 19
 import numpy as np
 
 from protocol.jit import kernel
-from protocol.lattice import MOMENTUM, Lattice, Levels
+from protocol.lattice import Lattice, Levels
 from protocol.packing import GROUPS
 from protocol.points import Floats
 from protocol.staging import FIELD_COUNT, HIGHEST, LOWEST, STEP, ZERO
@@ -17,22 +17,12 @@ from shared.rig import State
 _FIELD_BITS = np.concatenate([np.full(len(group), 2.5 + np.log2(len(group))) for group in GROUPS])
 _FIELD_BITS[GROUPS[0]] = 3.0
 _GROUP_BITS = 2.0
-DAMPING = 0.25
 _GROUP_OF = np.repeat(np.arange(len(GROUPS)), [len(group) for group in GROUPS])
 
 
 def nearest_levels(state: State) -> Levels:
     levels = np.clip(np.rint(np.nan_to_num((state - ZERO) / STEP)), LOWEST, HIGHEST)
     return np.asarray(levels, np.int64)
-
-
-def damped(state: State, before: State, lattice: Lattice) -> State:
-    """A state short of `state` by a share of the lag behind `before`, the last frame's.
-
-    The prediction repeats most of a jump, so catching up in one would overshoot in the next.
-    """
-    lag = before - (ZERO + STEP * lattice.resting)
-    return state - DAMPING * (MOMENTUM > 0) * lag
 
 
 def round_state(state: State, curvature: Floats, lattice: Lattice, bit_price: float) -> Levels:

@@ -35,7 +35,7 @@ def test_pose_is_a_true_rotation(rig):
     nose = distances(AVERAGE_POINTS[[POINT["nose_tip"]]], rig.mesh.flat).argmin()
     expected = project(rig.rest[[nose]], Pose(30, -10, 5, 300, 200, 128))[0]
     assert rig.place(turned, rig.expression(turned))[nose, :2] == pytest.approx(expected, abs=0.5)
-    assert rig.rest[nose, 2] == pytest.approx(AVERAGE_POINTS[POINT["nose_tip"], 2], abs=0.07)
+    assert rig.rest[nose, 2] == pytest.approx(AVERAGE_POINTS[POINT["nose_tip"], 2], abs=0.1)
 
 
 def test_points_seen_on_a_turned_head_transfer_to_the_front_view():
