@@ -60,9 +60,7 @@ def demo(
     figures = ends.receiver.figures
     if figures.frames:
         mean_kbps = figures.received_bytes.total() / 125 / max(ends.length_s, 1)
-        result(
-            f"{figures.frames} frames came through at {mean_kbps:.1f} kbit/s, set-up included."
-        )
+        result(f"{figures.frames} frames came through at {mean_kbps:.1f} kbit/s, set-up included.")
     if video and video.frame_count:
         result(f"The source and the result are side by side in {video.path.absolute()}")
 
