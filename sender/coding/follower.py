@@ -83,7 +83,7 @@ class Follower:
             better = {
                 region: mix
                 for region in regions
-                if (mix := self._matchers[region].better(fitted, figure.blend(region), bit_price))
+                if (mix := self._matchers[region].better(fitted, figure, bit_price))
             }
             if better or len(rounds) > 1:
                 mixes |= better

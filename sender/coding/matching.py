@@ -4,7 +4,8 @@ The frame is scored against every view by normalised correlation, and the best f
 interpolated with radial basis functions. A new mix is sent only when it is worth its bits.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import cast
 
 import numpy as np
 
@@ -13,15 +14,18 @@ from protocol.staging import FEATURES, SHARES, Mix, Region, Slot
 from sender.coding.fitting import Fit
 from sender.coding.originals import Originals, luma_gain
 from sender.coding.sites import sites
-from shared.figure import Blend
+from shared.figure import Figure
+from shared.openings import gap
 from shared.skinning import skinning
-from shared.view import View
+from shared.view import PersonView, View
 
 SHORTLIST = 4
 MOST_MIXED = 3
 FLAW_WEIGHT = 0.5  # signatures are blurred, so they show about half of a frame's error
-BLEND_BLUR = 0.3  # of what blending seems to gain is lost again in fine detail
+BLEND_BLUR = 0.15  # of what blending seems to gain is lost again in fine detail
 BITS_PER_VIEW = 8.0
+STRETCH_MISS = 250.0  # of a shut view opened wide
+_SMALL_GAP = 0.04  # eye spans
 
 
 class Matcher:
@@ -34,19 +38,21 @@ class Matcher:
         self._mask = skinning().masks[region][self._members]
         self._per_attention = sites().attention[self._members] ** -2  # flaws include it already
         self._slots: list[Slot] = []
-        self._views: list[View] = []
+        self._views: list[PersonView] = []
         self._signatures = np.zeros((0, len(self._members)), np.float32)
-        self._flaws = np.zeros(0)
+        self._flaws: Floats = np.zeros(0)
+        self._gaps: Floats = np.zeros(0)
 
     def restock(self, banks: Mapping[Slot, View]) -> None:
         usable = {self.region, Region.FACE} if self.region in FEATURES else {self.region}
         self._slots = [slot for slot in banks if slot.bank in usable]
-        self._views = [banks[slot] for slot in self._slots]
+        self._views = [cast(PersonView, banks[slot]) for slot in self._slots]
+        self._gaps = self._gaps_of(self._views)
         originals = [self._originals[view] for view in self._views]
         self._signatures = np.array([each.signature[self._members] for each in originals])
         self._flaws = np.array([each.flaws[self.region] for each in originals])
 
-    def better(self, fit: Fit, shown: Blend, bit_price: float) -> Mix | None:
+    def better(self, fit: Fit, figure: Figure, bit_price: float) -> Mix | None:
         """A mix that beats the one on show, if there is one."""
         weights = fit.weights[self._members] * self._mask
         if len(self._views) < 2 or not weights.any():
@@ -54,19 +60,19 @@ class Matcher:
         frame = fit.signature[self._members] / np.float32(luma_gain(fit.state))
         mismatch = 2 * (1 - correlations(frame, self._signatures, weights))
         contrast = (frame - frame @ weights / weights.sum()) ** 2 @ weights / weights.sum()
-        nearest = np.argsort(mismatch * contrast + FLAW_WEIGHT * self._flaws)[:SHORTLIST]
+        handicaps = FLAW_WEIGHT * self._flaws + self._stretch(figure, self._gaps)
+        nearest = np.argsort(mismatch * contrast + handicaps)[:SHORTLIST]
 
+        shown = figure.blend(self.region)
         views = [*(self._views[index] for index in nearest), *shown]
         originals = [self._originals[view] for view in views]
         misses = np.array([each.signature[self._members] for each in originals]) - frame
         products = misses * weights @ misses.T
         errors = np.diag(products).astype(float)
         apart = np.maximum(errors[:, None] + errors - 2 * products, 0)
-        flaws = (
-            FLAW_WEIGHT
-            * (weights @ self._per_attention)
-            * np.array([o.flaws[self.region] for o in originals])
-        )
+        flaws = FLAW_WEIGHT * np.array([each.flaws[self.region] for each in originals])
+        flaws += self._stretch(figure, self._gaps_of(views))
+        flaws *= weights @ self._per_attention
 
         ranked = np.argsort((errors + flaws)[: len(nearest)])
         options = np.zeros((1 + min(MOST_MIXED, len(ranked)), len(views)))
@@ -85,6 +91,17 @@ class Matcher:
         chosen_shares = zip(nearest, options[best, : len(nearest)], strict=True)
         parts = {self._slots[i]: round(share * SHARES) for i, share in chosen_shares if share}
         return tuple(sorted(parts.items(), key=lambda part: -part[1]))
+
+    def _gaps_of(self, views: Sequence[PersonView]) -> Floats:
+        is_opening = self.region in FEATURES
+        return np.array([gap(view.openings[self.region]) if is_opening else 0 for view in views])
+
+    def _stretch(self, figure: Figure, gaps: Floats) -> Floats:
+        """The error of opening views further than they were: there is nothing in them to show."""
+        if self.region not in FEATURES:
+            return gaps
+        now = gap(figure.openings[self.region])
+        return STRETCH_MISS * (np.maximum(now - gaps, 0) / (now + _SMALL_GAP)) ** 2
 
 
 def correlations(frame: Floats, views: Floats, weights: Floats) -> Floats:

@@ -7,6 +7,7 @@ which takes a refinement.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,13 +28,13 @@ class Policy:
 
 
 POLICY = {
-    Region.ROOM: Policy(48, 1, 0.04, 1, 0.15),
+    Region.ROOM: Policy(48, 1, 0.04, 1.5, 0.15),
     Region.BODY: Policy(48, 3, 0.12, 0.6, 0.08),
     Region.HAIR: Policy(72, 2, 0.12, 1, 0.22),
-    Region.FACE: Policy(USUAL_SPAN_PX, 0, 0.045, 1.5, 0.55),
-    Region.EYE_R: Policy(USUAL_SPAN_PX, -1, 0.04, 0.4),
-    Region.EYE_L: Policy(USUAL_SPAN_PX, -1, 0.04, 0.4),
-    Region.MOUTH: Policy(USUAL_SPAN_PX, 1, 0.02, 0.4),
+    Region.FACE: Policy(USUAL_SPAN_PX, 0, 0.05, 1.6, 0.55),
+    Region.EYE_R: Policy(USUAL_SPAN_PX, -2, 0.025, 0.3),
+    Region.EYE_L: Policy(USUAL_SPAN_PX, -2, 0.025, 0.3),
+    Region.MOUTH: Policy(USUAL_SPAN_PX, 1, 0.012, 0.3),
 }
 LAYERS = (Region.ROOM, Region.BODY, Region.HAIR, Region.FACE)  # back to front
 _SCENERY = (Region.ROOM, Region.BODY)
@@ -43,6 +44,8 @@ FORGIVENESS_S = 2.0
 SCENERY_FORGIVENESS_S = 15.0  # of wear, since a refinement there lasts
 REFINEMENT_CODES = 4.0  # a refinement is this much finer than a repair
 OUTLINE_WEIGHT = 0.5
+CODES_PER_AGE_DOUBLING = 3.0
+_YOUNG_S, _OLD_S = 4.0, 60.0
 REFINE_FROM = 0.3  # of the debt being wear
 _CODES_PER_FLAW_DOUBLING = 4.6
 SCENERY_PX = (256, 480)  # the longer side of room and body at the usual budget
@@ -62,6 +65,7 @@ class Order:
 class _Ledger:
     """One region's account."""
 
+    age_s: float = 0.0
     novelty: float = 0.0
     wear: float = 0.0
     flaw: float = 0.0  # of what is on show
@@ -80,7 +84,8 @@ class Planner:
         ledger = self._ledgers[region]
         if flaw is not None:
             ledger.flaw = flaw
-        codes = self._throttle.step_code - REFINEMENT_CODES - ledger.fine_code
+        ledger.age_s += elapsed_s
+        codes = self._throttle.step_code - self._refinement(region) - ledger.fine_code
         attainable = ledger.fine_flaw * 2 ** (codes / _CODES_PER_FLAW_DOUBLING)
         kept, lasted_s = math.exp(-elapsed_s / FORGIVENESS_S), min(elapsed_s, 0.2)
         ledger.novelty = kept * ledger.novelty + max(miss - NOISE, 0) * lasted_s
@@ -97,12 +102,12 @@ class Planner:
         self._is_face_coarse = True
         return [self._order(region, 1.0, source_span_px) for region in LAYERS]
 
-    def next_order(self, source_span_px: float) -> Order | None:
-        if self._is_face_coarse:
+    def next_order(self, source_span_px: float, may: Callable[[Region], bool]) -> Order | None:
+        if self._is_face_coarse and may(Region.FACE):
             self._is_face_coarse = False
             return self._order(Region.FACE, 1.0, source_span_px)
         urgency = {
-            region: (ledger.novelty + ledger.wear) / POLICY[region].patience
+            region: may(region) * (ledger.novelty + ledger.wear) / POLICY[region].patience
             for region, ledger in self._ledgers.items()
         }
         region = max(urgency, key=urgency.__getitem__)
@@ -137,8 +142,16 @@ class Planner:
             detail = int(np.clip(round(span_px / 8), 3, MAX_DETAIL[region]))
             span_px = 8 * detail
         refines = worn > REFINE_FROM
-        code = self._throttle.step_code - REFINEMENT_CODES * refines + _offset(region, span_px)
+        finer = self._refinement(region) * refines
+        code = self._throttle.step_code - finer + _offset(region, span_px)
         return Order(region, detail, span_px, int(np.clip(round(code), 0, MAX_STEP_CODE)), refines)
+
+    def _refinement(self, region: Region) -> float:
+        """Scenery that has lasted will go on lasting, so it is worth ever finer views."""
+        if region not in _SCENERY:
+            return REFINEMENT_CODES
+        doublings = math.log2(1 + min(self._ledgers[region].age_s, _OLD_S) / _YOUNG_S)
+        return REFINEMENT_CODES + CODES_PER_AGE_DOUBLING * doublings
 
 
 def _offset(region: Region, span_px: float) -> float:

@@ -30,7 +30,7 @@ from shared.scene import Scene
 OPENING_BYTES = (500, 1400)  # the least and most for a first picture
 OPENING_SHARE = 0.6  # of the bytes that can be spared, and no more
 VIEW_SHARE = 0.8  # of what is left beyond...
-VIDEO_RESERVE_S = 0.25  # ...this much budget, which a change to video would need at once
+RESERVE_S = 0.35  # ...this much budget, which a new expression or a change to video needs at once
 _FEWEST_VIEW_BYTES = 120
 _SURVEY_S = 0.09
 _LACK_MISS = 400.0  # what a painted eye or mouth counts as, so that the person's own comes soon
@@ -103,22 +103,27 @@ class Portrait:
             return
         self._note_misses(self._followed)
         self.carry_on()
-        reserve = VIDEO_RESERVE_S * self._wire.account.budget.bytes_per_s
-        most_bytes = VIEW_SHARE * (self._wire.spare_bytes - reserve)
-        is_able = refine and self._banker.is_free and most_bytes > _FEWEST_VIEW_BYTES
-        order = self._planner.next_order(span_px) if is_able else None
+        order = self._planner.next_order(span_px, self._can_afford) if refine else None
         if order or sight.time_s - self._surveyed_s > _SURVEY_S:
             self._survey(sight, face, self._followed)
         if self.occlusion.is_new_scene and self._wire.spare_bytes > OPENING_BYTES[0]:
             self._open(sight, span_px)
         elif order:
             subject = self._subject(sight, segment=order.region not in FEATURES)
-            self._make(subject, order, most_bytes, at_once=False)
+            self._make(subject, order, self._most_bytes(order.region), at_once=False)
 
     def carry_on(self, at_once: bool = False) -> None:
         """Send more of a view that goes in pieces."""
         if self._banker.carry_on(at_once):
             self._follower.restock()
+
+    def _most_bytes(self, region: Region) -> float:
+        """Eyes and mouth may take what the other regions have to leave."""
+        reserve = RESERVE_S * self._wire.account.budget.bytes_per_s * (region not in FEATURES)
+        return VIEW_SHARE * (self._wire.spare_bytes - reserve)
+
+    def _can_afford(self, region: Region) -> bool:
+        return self._banker.is_free and self._most_bytes(region) > _FEWEST_VIEW_BYTES
 
     def _follow(self, sight: Sight, face: Face) -> float:
         clear, price = self.occlusion.clear, self._throttle.bit_price

@@ -21,7 +21,7 @@ _NUDGE = 1e-4
 _POINT_FIELDS = np.r_[POINTS]
 _LIP_GAP = np.zeros(len(_POINT_FIELDS))  # as a sum of the points' x and y
 _LIP_GAP[[2 * POINT["lip_inner_upper"] + 1, 2 * POINT["lip_inner_lower"] + 1]] = -1, 1
-_IS_EYE_CORNER = np.char.startswith(POINT_NAMES, "eye_")
+_IS_ON_OPENING = [name.startswith(("eye_", "lip_inner", "mouth_")) for name in POINT_NAMES]
 _POINT_REGIONS = np.repeat(
     [Region.EYE_R, Region.EYE_L, Region.EYE_R, Region.EYE_L, Region.FACE, Region.MOUTH],
     [3, 3, 2, 2, 2, 10],
@@ -29,7 +29,7 @@ _POINT_REGIONS = np.repeat(
 
 DOUBLING_MISS = 15.0  # the mean squared miss in a region that doubles the tracker's strengths there
 POINT_STRENGTH = 400.0  # per eye span
-EYE_CORNER_STRENGTH = 1500.0
+OPENING_STRENGTH = 1500.0  # if these points drift, lids and lips part in the wrong place
 LIP_GAP_STRENGTH = 3000.0
 GAZE_STRENGTH = 100.0
 EYE_RATIO_STRENGTH = 600.0
@@ -104,7 +104,7 @@ class Prior:
         slopes, offsets = _point_slopes(face, start, rig)
         slopes = np.vstack([slopes, _LIP_GAP @ slopes])
         offsets = np.append(offsets, _LIP_GAP @ offsets)
-        by_point = np.where(_IS_EYE_CORNER, EYE_CORNER_STRENGTH, POINT_STRENGTH)
+        by_point = np.where(_IS_ON_OPENING, OPENING_STRENGTH, POINT_STRENGTH)
         strengths = (by_point * doubt[_POINT_REGIONS]).repeat(2)
         strengths = np.append(strengths, LIP_GAP_STRENGTH * doubt[Region.MOUTH]) / span_px**2
         self.curvature: Floats = np.diag(to_tracked + to_start) + slopes.T * strengths @ slopes
