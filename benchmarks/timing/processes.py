@@ -15,7 +15,7 @@ from facewire.cli import THREAD_POOL_SIZES
 
 FACEWIRE = (sys.executable, "-m", "facewire")
 ONE_THREAD = dict.fromkeys(THREAD_POOL_SIZES, "1")
-POLL_S = 0.01
+POLL_SHARE = 0.01  # of a process's age, and so the error of its wall time
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Process:
         while self.is_running():
             for other in beside:
                 other.is_running()
-            time.sleep(POLL_S)
+            time.sleep(min(POLL_SHARE * (time.monotonic() - self.began_s), 1))
         os.waitid(os.P_PID, self.child.pid, os.WEXITED | os.WNOWAIT)
         cost = Cost(self.cpu_s, time.monotonic() - self.began_s, self.peak_mb)
         if self.child.wait():
