@@ -38,17 +38,17 @@ _PROPORTION_RANGE = (0.35, 1.6)
 
 
 def proportions(points: HeadPoints) -> Floats:
-    """(22, 1): the size of the region that each point is in, against the average face's."""
+    """(22, 2): the width and height of each point's region, against the average face's."""
 
     def sizes(face: HeadPoints) -> Floats:
         mouth_width = face[POINT["mouth_corner_l"], 0] - face[POINT["mouth_corner_r"], 0]
         eye_line = face[EYE_CORNERS, 1].mean()
-        size = np.full(len(POINT_NAMES), face[POINT["nose_tip"], 1] - eye_line)
+        size = np.full(AVERAGE.shape, face[POINT["nose_tip"], 1] - eye_line)
         size[BROWS] = eye_line - face[BROWS, 1].mean()
-        size[MOUTH] = mouth_width
+        size[MOUTH] = mouth_width, face[POINT["chin"], 1] - face[POINT["nose_tip"], 1]
         return size
 
-    return np.clip(sizes(points) / sizes(AVERAGE), *_PROPORTION_RANGE)[:, None]
+    return np.clip(sizes(points) / sizes(AVERAGE), *_PROPORTION_RANGE)
 
 
 def lip_gap(points: HeadPoints) -> float:

@@ -31,11 +31,11 @@ MATTE_SLACK = 0.03  # eye spans; backdrop that moves with a head is less odd tha
 
 _MARGIN = 0.5  # eye spans of mirror image around the picture, for a head that leaves its edge
 _HALO = 0.02  # eye spans around the figure that the backdrop does not trust
-_OWN_UPPER, _OWN_LOWER = 0.4, 0.2  # the shares of a pictured mouth that are taken for its teeth
+_OWN_UPPER, _OWN_LOWER = 0.4, 0.1  # the shares of a pictured mouth that are taken for its teeth
 _MOUTH_SHADOW = 0.4  # at its corners and on the tongue
 _SKIN_LEVEL = 150  # the brightest channel of skin in the light for which teeth are painted
 _SIDE_TURN_DEG = (6, 28)  # over which the side view takes over a cheek that turns to the camera
-_GAZE_SHOWN = 0.75  # eyes make up for a head's turn, and not all of that is shown
+_GAZE_SHOWN = (1.0, 0.6)  # an iris that moves far up or down uncovers what was never pictured
 _MOST_ZOOM = 1.5  # drawing finer than this many times the picture adds nothing
 _ORBIT_BACKDROP = (24, 26, 32, 0)
 _ORBIT_WIRE = (120, 220, 170)
@@ -129,7 +129,7 @@ class Likeness:
         front = np.column_stack([self._places, np.ones(len(face))])
         for eye, moved, pictured in zip(EYES, gaze, self.avatar.gaze, strict=True):
             grid = self._mesh.openings[eye]
-            source = _eyeball(face[grid], self._rest[grid, :2], _GAZE_SHOWN * moved, pictured)
+            source = _eyeball(face[grid], self._rest[grid, :2], moved * _GAZE_SHOWN, pictured)
             front[grid, :2] = self._in_texture(source)
 
         grid, teeth = self._mesh.openings[Region.MOUTH], stand_in(Region.MOUTH)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import subprocess
 import sys
 
@@ -10,6 +11,8 @@ import numpy as np
 import pytest
 
 from facewire.cli import run
+from protocol.capture import read_capture
+from protocol.kinds import Kind
 from shared.avatar.expression import Expression
 from shared.avatar.file import load_avatar
 from shared.avatar.likeness import Likeness
@@ -18,6 +21,7 @@ from shared.avatar.nodes import NODE
 from tests.avatars import OWL_EYE, OWL_POINTS, face, owl, played
 from tests.captures import SENDER_HELLO, write_capture
 from tests.desk import PATIENCE_S, running, wait_until
+from tests.footage import save
 from tests.glb import Glb
 
 CAT_POINTS = {  # model-labelled
@@ -127,6 +131,29 @@ def test_each_kind_of_portrait_talks_and_blinks(here, media, name):
     assert changed_rows(POSES["Open your mouth"].expression) > blink + 35
     assert (avatar.profile is not None) == name.startswith("pair")
     assert avatar.nodes[NODE["chin"], 1] < avatar.size[1]
+
+
+@pytest.mark.parametrize(("host", "guest"), [("receive", "send"), ("call", "call")])
+def test_no_picture_crosses_the_socket_even_when_the_face_is_gone(here, sample_frames, host, guest):
+    pictures = [frame.picture for frame in sample_frames[:10]]
+    clip = save(here / "clip.mp4", pictures + [cv2.resize(owl(), (640, 360))] * 10, fps=10)
+    waiting = [sys.executable, "-m", "facewire", host, "--listen", "127.0.0.1:0", "--headless"]
+    waiting += ["--record", "c", "--code", "7-owl"]
+    if host == "call":
+        own = save(here / "own.mp4", [owl()[:32, :32]] * 200, fps=1)
+        waiting += ["--source", own, "--no-sound", "--avatar", "builtin", "--tracker", "net"]
+        sending = ["--source", str(clip), "--headless"]
+    else:
+        waiting, sending = [*waiting, "--once"], [str(clip)]
+    with running(waiting, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as far_end:
+        (url,) = [word for word in shlex.split(far_end.stdout.readline()) if "ws://" in word]
+        options = ["--code", "7-owl", "--avatar", "builtin", "--no-sound", "--tracker", "net"]
+        assert run([guest, *sending, url, *options]) == 0
+        assert "appears as an avatar" in far_end.communicate(timeout=PATIENCE_S)[1]
+    kinds = {Kind(record.message[0]) for record in read_capture("c") if not record.outgoing}
+    motion = {Kind.PACKET, Kind.BUNDLE}
+    assert {kind for kind in kinds if kind.is_picture} - motion == {Kind.FORMAT, Kind.AVATAR}
+    assert kinds & motion
 
 
 def test_train_learns_from_a_video_of_expressions(here, media):

@@ -60,12 +60,21 @@ def test_a_call_that_starts_mid_word_and_mid_blink_still_comes_to_rest():
 
 
 def test_a_move_is_scaled_by_the_size_of_its_own_region():
+    def widening(avatar, width):
+        puppet = Puppet(avatar)
+        smile = last_expression([{"width": width}] * 250 + [{"width": width, "smile": 1}])
+        corner = puppet.mesh.openings[Region.MOUTH][0, -1]
+        return (puppet.face(smile)[0] - puppet.face(Expression())[0])[corner, 0]
+
     narrow = reshaped(mouth_corner_r=(20.7, 0), mouth_corner_l=(-20.7, 0))  # half as wide
-    moves = last_expression([{}] * 25 + [{"jaw": 0.2}])
-    usual, small = (widest_gap(Puppet(each), moves, Region.MOUTH) for each in (reshaped(), narrow))
-    assert small / usual == pytest.approx(0.5, abs=0.02)
-    by_a_wide_mouth = last_expression([{"width": 1.25}] * 250 + [{"width": 1.25, "jaw": 0.25}])
-    assert lip_gap(by_a_wide_mouth.moves) == pytest.approx(lip_gap(moves.moves), abs=0.012)
+    usual = widening(builtin_avatar(), width=1)
+    assert widening(narrow, width=1) == pytest.approx(usual / 2, rel=0.05)
+    assert widening(builtin_avatar(), width=1.25) == pytest.approx(usual, rel=0.08)
+
+    opened = last_expression([{}] * 25 + [{"jaw": 0.2}])
+    short = reshaped(chin=(0, -30))  # three quarters as long from nose to chin
+    gaps = [widest_gap(Puppet(each), opened, Region.MOUTH) for each in (builtin_avatar(), short)]
+    assert gaps[1] == pytest.approx(0.75 * gaps[0], rel=0.03)
 
 
 def test_an_expression_survives_being_played_by_the_average_face():
