@@ -1,12 +1,10 @@
 """What a view's coefficients mean: their colour space, and the size of each step."""
 
-import functools
-
 import cv2
 import numpy as np
 
 from protocol.cells import Cells
-from protocol.coefficients import Plane, bands
+from protocol.coefficients import Plane
 from protocol.points import Floats
 from protocol.view import ViewUpdate
 from shared import wavelet
@@ -19,7 +17,6 @@ TO_PLANES = np.array(
 )
 FROM_PLANES = np.linalg.inv(TO_PLANES)
 CHROMA_STEP = 1.2  # of luma's
-COARSER_STEP = 1.0  # each level's step over the next finer one's
 SOFTNESS_PX = (1.0, 2.4)  # the deviations of the two blurs
 FLOW_STEP = 1 / 24  # eye spans
 
@@ -28,23 +25,13 @@ def step_of(code: float) -> float:
     return float(2 ** (code / 6))
 
 
-@functools.lru_cache(maxsize=32)
-def band_steps(height: int, width: int) -> Floats:
-    """Each coefficient's step, relative to the view's."""
-    steps = np.ones((height, width), np.float32)
-    for fineness, level in enumerate(reversed(bands(height, width))):
-        for band in level:
-            steps[band] = COARSER_STEP ** min(fineness, 3)
-    return steps
-
-
 def plane_steps(colour_step: int, matte_step: int) -> list[float]:
     luma = step_of(colour_step)
     return [luma, luma * CHROMA_STEP, luma * CHROMA_STEP, step_of(matte_step)]
 
 
 def expand(plane: Plane, step: float) -> Floats:
-    return wavelet.synthesise(plane * (band_steps(*plane.shape) * np.float32(step)))
+    return wavelet.synthesise(plane.astype(np.float32) * np.float32(step))
 
 
 def colour_change(update: ViewUpdate, attention: Floats) -> Floats:

@@ -10,10 +10,11 @@ from protocol.coefficients import Plane
 from protocol.points import Floats
 from protocol.staging import Region
 from protocol.view import flow_size
-from sender.coding.quantising import BIT_PRICE, filled, quantise, spectrum
-from shared import residual
+from sender.coding.quantising import BIT_PRICE, filled, quantise
 from shared.frame import Picture
+from shared.residual import FLOW_STEP, flow_field
 from shared.scene import Prediction
+from shared.wavelet import analyse
 
 BENT = {Region.HAIR, Region.FACE}
 PASSES = 3
@@ -42,11 +43,11 @@ def bending(
     pair = _Pair(before, after, _resized(care, (width, height)), span_px)
 
     flow = filled(pair.flow(cells), _resized(care, cells))
-    planes = [quantise(spectrum(flow[..., axis]), residual.FLOW_STEP) for axis in range(2)]
+    planes = [quantise(analyse(flow[..., axis]), FLOW_STEP) for axis in range(2)]
     levels = np.array(planes)
     if not levels.any():
         return None
-    saved = (pair.error(0 * flow) - pair.error(residual.flow_field(levels))) / shrink**2
+    saved = (pair.error(0 * flow) - pair.error(flow_field(levels))) / shrink**2
     price = BIT_PRICE * step**2 * BITS_PER_COEFFICIENT * np.count_nonzero(levels)
     return levels if saved > price else None
 

@@ -12,7 +12,7 @@ from protocol.points import Floats
 from protocol.staging import FEATURES, Region, Slot
 from protocol.view import MAX_STEP_CODE, ViewCoder, ViewUpdate, flow_size, view_size
 from sender.coding.bending import bending
-from sender.coding.quantising import filled, quantise, spectrum
+from sender.coding.quantising import filled, quantise
 from sender.coding.sight import Sight
 from sender.coding.softening import softening
 from shared.moment import Moment
@@ -22,6 +22,7 @@ from shared.rig import Rig, Vertices
 from shared.scene import Prediction
 from shared.skinning import skinning
 from shared.view import View
+from shared.wavelet import analyse
 
 MATTE_STEP = 2.5  # per pixel of an eye span, so that an outline is equally exact at any detail
 _CODES_PER_HALVING = 4.5  # of a view's bytes
@@ -77,7 +78,7 @@ class Cut:
         if subject.matte is not None and region is not Region.ROOM:
             mask *= self._clear(cv2.BORDER_REPLICATE)  # a body goes on beyond the picture's edge
             planes[3] = filled((matte - predicted[..., 3]) * attention, mask)
-        self._spectra = [spectrum(plane) for plane in planes]
+        self._spectra = [analyse(plane) for plane in planes]
         self._matte_step = _step_code(MATTE_STEP * span_px)
 
     def update(self, step_code: int) -> ViewUpdate:

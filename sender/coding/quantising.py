@@ -6,19 +6,12 @@ import numpy as np
 from protocol.coefficients import MAX_COEFFICIENT, Plane
 from protocol.jit import kernel
 from protocol.points import Floats
-from shared import wavelet
-from shared.residual import band_steps
 
 BIT_PRICE = 0.12  # the squared error that a bit has to remove, in steps squared
 LONE_PRICE = 0.05  # lower, for a coefficient: fine detail is worth more to the eye than its energy
 _ROUNDING = 0.42
 # About what a 1 costs more than a 0, by how many of its eight neighbours are not 0.
 _BITS = np.array([10.5, 6.8, 5.0, 3.9, 3.1, 2.5, 2.0, 1.6, 1.3])
-
-
-def spectrum(plane: Floats) -> Floats:
-    """Coefficients, in units in which one step serves every band."""
-    return wavelet.analyse(plane) / band_steps(*plane.shape)
 
 
 def quantise(coefficients: Floats, step: float) -> Plane:
