@@ -33,10 +33,10 @@ FIRST_DOUBT_PX = np.array([8.0, 6.0, 14.0, 14.0])
 SNAKE_REACH_PX = 3.0
 LEAST_DEVIATION_PX = 0.7
 SIDE_DEVIATION_PX = 1.0  # on top of the middle's
-BOX_DEVIATION_PX = 4.0
+BOX_DEVIATION_PX = 8.0
 UNMEASURED_PX = 1e3
-CORNER_SHADOW_PX = 2.0  # the very corners are dark, not lip-coloured
-BOX_REACH_PX = 7.0  # a box that ends further from a corner has taken in more than lips
+CORNER_SHADOW_PX = 1.5  # the very corners are dark, not lip-coloured
+BOX_REACH_PX = 3.5  # a box that ends further from a corner has taken in more than lips
 
 SNAKE_SHARE = 0.25  # in the middle points, beside the cross-section
 ELASTICITY = 1.5  # energy per square pixel of bend
