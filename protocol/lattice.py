@@ -30,6 +30,7 @@ def _by_field(
 
 # The usual step, in levels, for an eye span of 128 pixels.
 _STEPS = _by_field([4, 4, 3, 4, 4, 3], 2, [3, 8, 3, 8, 5, 5], [8, 8, 3, 6], (4, 8, 2))
+_STEPS[[47, 49]] = 1  # the inner lips' heights, in which speech shows
 # How much of its last movement a field repeats, in eighths.
 _MOMENTUM = _by_field([6] * 6, 0, [0] * 6, [6] * 4, (0, 7, 0))
 

@@ -24,7 +24,7 @@ MOST_MIXED = 3
 FLAW_WEIGHT = 0.5  # signatures are blurred, so they show about half of a frame's error
 BLEND_BLUR = 0.15  # of what blending seems to gain is lost again in fine detail
 BITS_PER_VIEW = 8.0
-STRETCH_MISS = 250.0  # of a shut view opened wide
+STRETCH_MISS = 130.0  # of a shut view opened wide
 _SMALL_GAP = 0.04  # eye spans
 
 

@@ -28,13 +28,13 @@ class Policy:
 
 
 POLICY = {
-    Region.ROOM: Policy(48, 1, 0.04, 1.5, 0.15),
-    Region.BODY: Policy(48, 3, 0.12, 0.6, 0.08),
+    Region.ROOM: Policy(48, -1, 0.04, 1.5, 0.15),
+    Region.BODY: Policy(48, 1, 0.1, 0.8, 0.08),
     Region.HAIR: Policy(72, 2, 0.12, 1, 0.22),
-    Region.FACE: Policy(USUAL_SPAN_PX, 0, 0.05, 1.6, 0.55),
-    Region.EYE_R: Policy(USUAL_SPAN_PX, -2, 0.025, 0.3),
-    Region.EYE_L: Policy(USUAL_SPAN_PX, -2, 0.025, 0.3),
-    Region.MOUTH: Policy(USUAL_SPAN_PX, 1, 0.012, 0.3),
+    Region.FACE: Policy(USUAL_SPAN_PX, 0, 0.04, 1.4, 0.55),
+    Region.EYE_R: Policy(USUAL_SPAN_PX, -2, 0.04, 0.3),
+    Region.EYE_L: Policy(USUAL_SPAN_PX, -2, 0.04, 0.3),
+    Region.MOUTH: Policy(USUAL_SPAN_PX, 0, 0.022, 0.3),
 }
 LAYERS = (Region.ROOM, Region.BODY, Region.HAIR, Region.FACE)  # back to front
 _SCENERY = (Region.ROOM, Region.BODY)
@@ -48,7 +48,7 @@ CODES_PER_AGE_DOUBLING = 3.0
 _YOUNG_S, _OLD_S = 4.0, 60.0
 REFINE_FROM = 0.3  # of the debt being wear
 _CODES_PER_FLAW_DOUBLING = 4.6
-SCENERY_PX = (256, 480)  # the longer side of room and body at the usual budget
+SCENERY_PX = (352, 480)  # the longer side of room and body at the usual budget
 OVERSAMPLING = 1.2  # views finer than this many times the source gain nothing
 
 

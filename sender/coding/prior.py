@@ -29,7 +29,7 @@ _POINT_REGIONS = np.repeat(
 
 DOUBLING_MISS = 15.0  # the mean squared miss in a region that doubles the tracker's strengths there
 POINT_STRENGTH = 400.0  # per eye span
-OPENING_STRENGTH = 1500.0  # if these points drift, lids and lips part in the wrong place
+OPENING_STRENGTH = 900.0  # if these points drift, lids and lips part in the wrong place
 LIP_GAP_STRENGTH = 3000.0
 GAZE_STRENGTH = 100.0
 EYE_RATIO_STRENGTH = 600.0

@@ -33,7 +33,7 @@ IMPORTANCE = {
     Region.EYE_L: 1.5,
     Region.MOUTH: 1.0,
 }
-_OPENING_IMPORTANCE = {Region.EYE_R: 10.0, Region.EYE_L: 10.0, Region.MOUTH: 4.0}  # on top of that
+_OPENING_IMPORTANCE = {Region.EYE_R: 8.0, Region.EYE_L: 8.0, Region.MOUTH: 2.5}  # on top of that
 _PATCH_SIDE = 0.36  # eye spans
 
 

@@ -19,7 +19,7 @@ CODES_PER_CREDIT_HALVING = 3.0  # below the target, so that the account never ru
 DRIFT_PER_S = 0.2  # the share of that correction which becomes permanent each second
 _DRIFT_RANGE = (-22, 20)
 
-VIEW_LIFE_S = 0.18  # how long a view's correction lasts, against one frame for motion's
+VIEW_LIFE_S = 0.24  # how long a view's correction lasts, against one frame for motion's
 MOTION_SHARE = 0.29  # of the budget, at most
 MOST_MOTION_KBPS = 2.4
 _MOTION_MEMORY_S = 1.0
