@@ -13,7 +13,7 @@ from shared.rig import SKULL_CENTRE, carriage
 _BACKDROP = (24, 26, 32, 0)
 _WIRE = (120, 220, 170)
 _SPANS_IN_VIEW = 3.8  # across the picture's shorter side
-_WIREFRAME_SIDE_PX = 900
+_WIREFRAME_SIDE_PX = 1500
 _SUBPIXEL_BITS = 3
 
 
@@ -21,7 +21,7 @@ def draw_orbit(
     figure: Figure, size: tuple[int, int], yaw: float, pitch: float, wireframe: bool
 ) -> Picture:
     """A picture in the shape of `size`; a wireframe's is large enough to show its triangles."""
-    enlargement = max(_WIREFRAME_SIDE_PX / min(size), 1) if wireframe else 1
+    enlargement = max(_WIREFRAME_SIDE_PX / max(size), 1) if wireframe else 1
     width, height = (round(side * enlargement) for side in size)
     centre = np.append(SKULL_CENTRE, 1) @ carriage(figure.state)[:4]
     zoom = min(width, height) / _SPANS_IN_VIEW / pose_of(figure.state).scale
