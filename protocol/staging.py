@@ -21,10 +21,15 @@ class Region(IntEnum):
     MOUTH = 6
 
 
-FEATURES = (Region.EYE_R, Region.EYE_L, Region.MOUTH)  # a view of the face serves these too
+FEATURES = (Region.EYE_R, Region.EYE_L, Region.MOUTH)
 SLOT_BITS = dict(zip(Region, (0, 1, 4, 5, 5, 5, 6), strict=True))  # a bank has 2 ** bits slots
 SHARES = 8  # a mix is dealt out in this many parts
 MAX_MIX = 4
+
+
+def served_by(region: Region) -> tuple[Region, ...]:
+    """The regions that a view of this one can colour."""
+    return (region, *FEATURES) if region is Region.FACE else (region,)
 
 
 @dataclass(frozen=True, order=True)

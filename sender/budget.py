@@ -8,17 +8,21 @@ from protocol.limits import MAX_KBPS, MIN_KBPS
 BUFFER_S = 4.0  # by second t, at most kbps * (t + BUFFER_S) kbit have been sent
 PLAIN_KBPS = 15.0  # beside the plain packets' 15.4 at 30 frames a second
 _BURST_S = 0.15  # of the peak rate may go at once
+_LEAST_BURST_BYTES = 32  # room for the smallest piece of a view
+_MOST_OWED_BYTES = 1500  # motion cannot wait for the peak rate, and must not run up a debt for ever
 
 
 @dataclass(frozen=True)
 class Budget:
     kbps: float | None = None  # None sends each frame as a plain 64-byte packet
     bundle_s: float = 0.1  # the longest that a packed frame waits for others
-    peak_kbps: float | None = None  # views are cut into pieces to stay under it
+    peak_kbps: float | None = None  # for views after the first picture, and video's average
 
     def __post_init__(self) -> None:
         if self.kbps is not None and not MIN_KBPS <= self.kbps <= MAX_KBPS:
             raise ValueError(f"a budget is {MIN_KBPS} to {MAX_KBPS} kbit/s, not {self.kbps}")
+        if self.peak_kbps is not None and not self.peak_kbps > 0:
+            raise ValueError(f"a peak rate is above 0, or None, not {self.peak_kbps}")
 
     @property
     def bytes_per_s(self) -> float:
@@ -46,7 +50,8 @@ class Account:
             self.burst = math.inf
         else:
             peak = 125 * budget.peak_kbps
-            self.burst = min(self.burst + peak * elapsed_s, peak * max(_BURST_S, elapsed_s))
+            most = max(peak * max(_BURST_S, elapsed_s), _LEAST_BURST_BYTES)
+            self.burst = min(max(self.burst, -_MOST_OWED_BYTES) + peak * elapsed_s, most)
 
     def spend(self, size: int, charged: bool = True) -> None:
         self.credit -= size * charged

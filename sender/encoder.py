@@ -51,6 +51,7 @@ class Encoder:
     def encode(self, frame: Frame, refine: bool = True) -> list[bytes]:
         """The messages to send now. Without `refine` no view is begun, which saves time."""
         if self._stream is None:
+            self._wire.account.earn(self.budget, 0)
             self._stream = _Stream(_size_of(frame), self._wire)
         time_s = self._wire.begin(frame.time_s, self.budget)
         frame = Frame(fitted(frame.picture, *self._stream.scene.size), time_s)
@@ -71,7 +72,7 @@ class Encoder:
         return self._wire.take()
 
     def moment(self) -> Moment | None:
-        """The last frame as the receiver's model draws it; None while video stands in for it."""
+        """The last frame as the receiver's model draws it; None while no face is modelled."""
         moment = self._stream.scene.basis() if self._stream else None
         return moment if moment and moment.figure else None
 
@@ -150,7 +151,8 @@ class _Stream:
         """What the model does not show."""
         occlusion = self._portrait.occlusion if self._portrait and self._is_modelled else None
         if occlusion is None or occlusion.is_new_scene:
-            kept_s = FACE_CREDIT_S if has_face else EMPTY_CREDIT_S
+            opening_s = 2 * OPENING_BYTES[0] / self._wire.account.budget.bytes_per_s
+            kept_s = max(FACE_CREDIT_S, opening_s) if has_face else EMPTY_CREDIT_S
             share = 1 + (self._wire.account.credit_s - kept_s) / _LEVELLING_S
             return Cover(np.ones(cell_grid(self.scene.size)[::-1], bool), max(share, LEAST_SHARE))
         if occlusion.cells is None:

@@ -12,7 +12,7 @@ from shared.skinning import ramp
 
 CENTRE = np.array([0, 0.35, 0.3])  # in the head frame
 NEAR, FAR = 1.15, 2.1  # eye spans from it
-LEAST = 0.35
+LEAST = 0.42
 _GRID = 24  # samples along each side of a canvas
 
 

@@ -9,7 +9,7 @@ from protocol.enrolment import MAX_SHAPE_LEVEL, SHAPE_STEP, Person
 from protocol.jit import kernel
 from protocol.packet import EYE_RATIO, POINTS, Packet, Pose
 from protocol.points import AVERAGE_POINTS, Floats, HeadPoints
-from protocol.staging import BODY, FIELD_COUNT, OUTLINE, STEP, ZERO, Region, Staging
+from protocol.staging import BODY, OUTLINE, STEP, ZERO, Region, Staging
 from shared.anatomy import AVERAGE_ANCHORS
 from shared.contours import REST_HANDLES, handles
 from shared.inference import distances
@@ -39,14 +39,6 @@ def state_of(packet: Packet, staging: Staging) -> State:
 def body_under(pose: Pose) -> Floats:
     """The BODY values of a body that hangs upright from this head."""
     return np.array([*project(NECK[None], pose)[0], 0, math.log2(pose.scale)])
-
-
-def unstaged(packet: Packet) -> State:
-    """The state of a packet alone: the body follows the head, and nothing else moves."""
-    state = np.zeros(FIELD_COUNT)
-    state[: BODY.start] = packet.values
-    state[BODY] = body_under(packet.pose)
-    return state
 
 
 def turn(degrees: float, scale: float = 1.0) -> Floats:

@@ -17,7 +17,7 @@ from protocol.enrolment import Person
 from protocol.errors import ProtocolError
 from protocol.packet import Packet
 from protocol.points import Floats, HeadPoints
-from protocol.staging import FEATURES, SHARES, Mix, Region, Slot, Staging
+from protocol.staging import SHARES, Mix, Region, Slot, Staging, served_by
 from protocol.view import ViewUpdate
 from shared.attention import attention
 from shared.canvas import Canvas
@@ -74,7 +74,7 @@ class Scene:
         """Keep a view. One that was taken in this very frame is also shown."""
         self.banks[slot] = view
         if show:
-            for region in (slot.bank, *FEATURES * (slot.bank is Region.FACE)):
+            for region in served_by(slot.bank):
                 self.mixes[region] = {view: 1.0}
 
     def basis(self) -> Moment:

@@ -75,10 +75,14 @@ def reachable_url(address: str, port: int) -> str:
     """Where others can find a listener. For "every address", the one that faces the network."""
     import socket
 
+    import ifaddr
+
     from protocol.link.websocket import url_of
 
     if address in ("0.0.0.0", "::"):
-        address = socket.gethostname()
+        own = (each.ip for adapter in ifaddr.get_adapters() for each in adapter.ips)
+        outward = (ip for ip in own if isinstance(ip, str) and not ip.startswith("127."))
+        address = next(outward, socket.gethostname())  # for a cable or radio link with no gateway
         with contextlib.suppress(OSError), socket.socket(type=socket.SOCK_DGRAM) as probe:
             probe.connect(NOWHERE)  # only looks up the route: nothing is sent
             address = probe.getsockname()[0]

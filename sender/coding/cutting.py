@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from protocol.points import Floats
-from protocol.staging import FEATURES, Region, Slot
+from protocol.staging import Region, Slot, served_by
 from protocol.view import MAX_STEP_CODE, ViewCoder, ViewUpdate, flow_size, view_size
 from sender.coding.bending import bending
 from sender.coding.quantising import filled, quantise
@@ -49,6 +49,7 @@ class Cut:
     ) -> None:
         """`span_px` is the view's pixels per eye span, and `step_code` its likely step."""
         self._subject, self._slot, self._detail = subject, slot, detail
+        self._served = served_by(slot.bank)
         region, basis = slot.bank, subject.basis
         size = view_size(region, detail, basis.size)
         self._flow = np.zeros((2, *flow_size(size)[::-1]), np.int32)
@@ -108,11 +109,6 @@ class Cut:
         weights = (self._masks * self._care[..., None]).reshape(error.size, -1)
         flaws = error.ravel() @ weights / np.maximum(weights.sum(0), 1)
         return self._prediction.view(image), dict(zip(self._served, flaws.tolist(), strict=True))
-
-    @property
-    def _served(self) -> tuple[Region, ...]:
-        region = self._slot.bank
-        return (region, *FEATURES * (region is Region.FACE))
 
     def _region_masks(self) -> Floats:
         """(height, width, regions served)."""

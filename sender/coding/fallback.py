@@ -12,6 +12,7 @@ import cv2
 import numpy as np
 
 from protocol.cells import Cells
+from protocol.limits import MAX_MESSAGE_BYTES
 from protocol.video import MAX_VIDEO_PIXELS, VideoCoder, VideoUpdate, cell_grid
 from sender.coding.sight import Sight
 from sender.coding.wire import Wire
@@ -29,6 +30,8 @@ _FEWEST_BYTES = 60
 _FEWEST_PIXELS = 32 * 32
 _LONGEST_WAIT_S = 0.6  # of a frame for the bytes that it needs
 _RESIZE_AFTER_S = 1.0
+_STALEST_S = 1.5
+_MOST_BYTES = MAX_MESSAGE_BYTES - 1024  # leaves room for the cells
 OPTIONS = {"deadline": "good", "cpu-used": "4", "lag-in-frames": "0"}  # small pictures allow it
 
 
@@ -72,7 +75,10 @@ class FallbackEncoder:
         is_due &= self._allowance > -rate * _OVERDRAFT_S / 4
         is_news = (cover.cells & ~shown).sum() > shown.sum()
         is_news &= cover.cells.all() or self._allowance > -rate * _OVERDRAFT_S
-        is_able = not self._waiting and wire.account.burst > 0 and self._spare_bytes > 0
+        # Late is better than false: with no model at all, some video goes whatever the peak rate.
+        is_urgent = cover.cells.all() and (is_news or sight.time_s - self._coded_s > _STALEST_S)
+        has_room = wire.account.burst > 0 or is_urgent
+        is_able = not self._waiting and has_room and self._spare_bytes > 0
         if is_able and (is_due or is_news):
             self._code(sight, cover.cells, rate * interval_s + self._allowance / 4)
         if self._waiting and len(self._waiting) <= self._spare_bytes:
@@ -88,7 +94,7 @@ class FallbackEncoder:
             change = _QUANTISERS_PER_DOUBLING * min(max(doublings, -1), 2)
             self._quantiser = min(max(self._quantiser + change, _QUANTISERS[0]), _QUANTISERS[1])
             rate = self._wire.account.budget.bytes_per_s
-            if len(payload) < self._spare_bytes + rate * _LONGEST_WAIT_S:
+            if len(payload) < min(self._spare_bytes + rate * _LONGEST_WAIT_S, _MOST_BYTES):
                 self._waiting = payload
                 self._allowance -= len(payload)
                 return
@@ -121,7 +127,7 @@ class FallbackEncoder:
 
     @property
     def _spare_bytes(self) -> float:
-        return self._wire.spare_bytes - _FEWEST_BYTES
+        return min(self._wire.spare_bytes - _FEWEST_BYTES, _MOST_BYTES)
 
     @property
     def _pixels(self) -> float:

@@ -70,7 +70,7 @@ class Matcher:
         products = misses * weights @ misses.T
         errors = np.diag(products).astype(float)
         apart = np.maximum(errors[:, None] + errors - 2 * products, 0)
-        flaws = FLAW_WEIGHT * np.array([each.flaws[self.region] for each in originals])
+        flaws = FLAW_WEIGHT * np.array([each.flaws.get(self.region, 0.0) for each in originals])
         flaws += self._stretch(figure, self._gaps_of(views))
         flaws *= weights @ self._per_attention
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from protocol.staging import FEATURES, Region
+from protocol.staging import Region, served_by
 from protocol.view import MAX_DETAIL, MAX_STEP_CODE
 from sender.coding.throttle import USUAL_KBPS, USUAL_SPAN_PX, Throttle
 from shared.residual import step_of
@@ -34,7 +34,7 @@ POLICY = {
     Region.FACE: Policy(USUAL_SPAN_PX, 0, 0.04, 1.4, 0.55),
     Region.EYE_R: Policy(USUAL_SPAN_PX, -2, 0.04, 0.3),
     Region.EYE_L: Policy(USUAL_SPAN_PX, -2, 0.04, 0.3),
-    Region.MOUTH: Policy(USUAL_SPAN_PX, 0, 0.022, 0.3),
+    Region.MOUTH: Policy(USUAL_SPAN_PX, -1, 0.018, 0.3),
 }
 LAYERS = (Region.ROOM, Region.BODY, Region.HAIR, Region.FACE)  # back to front
 _SCENERY = (Region.ROOM, Region.BODY)
@@ -119,7 +119,7 @@ class Planner:
     def settle(self, order: Order, step_code: int, flaws: dict[Region, float]) -> None:
         """Note that an order was met at this step, or that nothing was worth sending at it."""
         code = step_code - _offset(order.region, order.span_px)
-        for region in (order.region, *FEATURES * (order.region is Region.FACE)):
+        for region in served_by(order.region):
             ledger = self._ledgers[region]
             ledger.novelty = ledger.wear = 0.0
             ledger.flaw = flaws.get(region, ledger.flaw)

@@ -74,8 +74,6 @@ class Portrait:
 
     def recognises(self, sight: Sight, face: Face) -> bool:
         """Lay the views on a frame. Returns False if its face is somebody else's."""
-        if not self.is_open:
-            return True
         before, likeness = self._likeness, self._follow(sight, face)
         if before is not None and likeness > before - identity.SUDDEN_FALL:
             return True
@@ -112,9 +110,9 @@ class Portrait:
             subject = self._subject(sight, segment=order.region not in FEATURES)
             self._make(subject, order, self._most_bytes(order.region), at_once=False)
 
-    def carry_on(self, at_once: bool = False) -> None:
+    def carry_on(self) -> None:
         """Send more of a view that goes in pieces."""
-        if self._banker.carry_on(at_once):
+        if self._banker.carry_on():
             self._follower.restock()
 
     def _most_bytes(self, region: Region) -> float:

@@ -9,7 +9,9 @@ from protocol.staging import Staging
 from sender.budget import Account, Budget
 
 _MOTION_RESERVE_S = 0.2  # of the budget, which views and video leave alone
-_LAST_BYTES = 96  # more than a frame's motion can take
+_LAST_BYTES = 96  # more than a frame's motion takes, once a person is enrolled
+_TICK_S = 0.001
+_CLOCK_RESET_S = 0.5
 
 
 class Wire:
@@ -20,6 +22,7 @@ class Wire:
         self._packer = Packer()
         self._messages: list[bytes] = []
         self._time_s: float | None = None
+        self._offset_s = 0.0  # what is added to a clock that started again
         self._bundle_from_s = 0.0
 
     @property
@@ -39,9 +42,11 @@ class Wire:
         return self.account.credit - self._packer.waiting_bytes < _LAST_BYTES
 
     def begin(self, time_s: float, budget: Budget) -> float:
-        """Start on a frame. Returns its time, which never runs backwards."""
+        """Start on a frame. Returns its time, which is always later than the last."""
         before_s = self._time_s or 0.0
-        time_s = max(time_s, before_s)
+        if time_s + self._offset_s < before_s - _CLOCK_RESET_S:
+            self._offset_s = before_s + self.elapsed_s - time_s
+        time_s = max(time_s + self._offset_s, 0 if self._time_s is None else before_s + _TICK_S)
         self.elapsed_s = 0.0 if self._time_s is None else time_s - before_s
         self._time_s = time_s
         wraps = (round(time_s * 1000) - round(before_s * 1000)) // TIME_WRAP_MS

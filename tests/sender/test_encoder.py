@@ -1,6 +1,7 @@
 """The codec from frames to pictures, and its promises about bytes and time."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from protocol.packet import PACKET_BYTES
 from receiver.decoder import Decoder
 from sender.budget import Budget
 from sender.encoder import Encoder
+from sender.tracking.choice import make_tracker
 from shared.frame import Frame
 from tests.codec import box_around, difference, faces_in, filmed, transmit
 
@@ -129,3 +131,29 @@ def test_a_gap_longer_than_the_packets_clock_keeps_its_length(sample_frames):
 def test_a_picture_beyond_the_limits_is_refused_by_name():
     with pytest.raises(SourceError, match="16 to 4096"):
         Encoder().encode(Frame(np.zeros((8, 8, 3), np.uint8), 0))
+
+
+def test_a_clock_that_starts_again_is_carried_on(sample_frames):
+    picture = sample_frames[0].picture
+    call = transmit([Frame(picture, time_s) for time_s in (0, 9.9, 10, 0, 0.1, 0.1)])
+    assert [moment.time_s for moment in call.moments] == [0, 9.9, 10, 10.1, 10.2, 10.201]
+
+
+def test_a_face_that_has_gone_is_not_left_on_show_however_low_the_peak_rate(sample_frames):
+    pictures = [sample_frames[0].picture] * 6 + [np.full((360, 640, 3), 200, np.uint8)] * 6
+    call = transmit(filmed(pictures), Budget(peak_kbps=1))
+    assert call.error(-1) < 8
+
+
+def test_the_least_budget_saves_up_for_a_model_while_video_stands_in(sample_frames):
+    class Doubtful:
+        tracker = make_tracker()
+
+        def track(self, frame):
+            return replace(self.tracker.track(frame), confidence=0.3 if frame.time_s < 4 else 1)
+
+    encoder = Encoder(Budget(3), Doubtful())
+    there_and_back = [frame.picture for frame in sample_frames[::2] + sample_frames[::-2]]
+    for frame in filmed(there_and_back * 2, fps=12):
+        encoder.encode(frame)
+    assert encoder.moment() is not None

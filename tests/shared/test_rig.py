@@ -3,12 +3,12 @@ import pytest
 
 from protocol.packet import Packet, Pose
 from protocol.points import AVERAGE_POINTS, POINT
-from protocol.staging import Region
+from protocol.staging import Region, Staging
 from shared.inference import distances
 from shared.mesh import generic_mesh
 from shared.openings import slide_eye
 from shared.pose import project, to_front_view
-from shared.rig import Rig, unstaged
+from shared.rig import Rig, state_of
 
 FRONT = Pose(0, 0, 0, 300, 200, 128)
 
@@ -17,7 +17,7 @@ def state(pose=FRONT, eye_ratio=(0.34, 0.34), **moves):
     points = AVERAGE_POINTS[:, :2].copy()
     for name, move in moves.items():
         points[POINT[name]] += move
-    return unstaged(Packet.quantise(0, pose, points, np.zeros((2, 2)), np.array(eye_ratio)))
+    return state_of(Packet.quantise(0, pose, points, np.zeros(4), np.array(eye_ratio)), Staging())
 
 
 @pytest.fixture(scope="module")

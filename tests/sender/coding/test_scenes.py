@@ -93,7 +93,8 @@ def test_a_cut_to_another_room_is_followed(pictures):
     for picture in moved:
         picture[:, :330] = (200, 170, 90)
     call = transmit(filmed([*pictures[:12], *moved]))
-    assert call.error(12 + IN_200_MS, np.s_[:, :300]) < 10
+    change = difference(moved[0][:, :300], pictures[11][:, :300])
+    assert call.error(12 + IN_200_MS, np.s_[:, :300]) < change / 5
     assert call.error(-1, np.s_[:, :300]) < 6
 
 
