@@ -32,8 +32,8 @@ POLICY = {
     Region.BODY: Policy(48, 1, 0.1, 0.8, 0.08),
     Region.HAIR: Policy(72, 2, 0.12, 1, 0.22),
     Region.FACE: Policy(USUAL_SPAN_PX, 0, 0.04, 1.4, 0.55),
-    Region.EYE_R: Policy(USUAL_SPAN_PX, -2, 0.04, 0.3),
-    Region.EYE_L: Policy(USUAL_SPAN_PX, -2, 0.04, 0.3),
+    Region.EYE_R: Policy(USUAL_SPAN_PX, -2, 0.032, 0.3),
+    Region.EYE_L: Policy(USUAL_SPAN_PX, -2, 0.032, 0.3),
     Region.MOUTH: Policy(USUAL_SPAN_PX, -1, 0.018, 0.3),
 }
 LAYERS = (Region.ROOM, Region.BODY, Region.HAIR, Region.FACE)  # back to front
