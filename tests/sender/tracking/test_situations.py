@@ -115,7 +115,10 @@ def test_the_gaze_stays_put_through_a_blink(name, eyes):
     open_, shut = eyes[0][0], with_eyes_shut(*eyes, [0, 1])
     faces = follow(name, [open_] * 6 + [shut] * 3 + [open_] * 3)
     assert faces[7].eye_ratio.max() < 0.12
-    assert np.ptp([face.gaze for face in faces[5:]], axis=0).max() < 0.05
+    gazes = np.array([face.gaze for face in faces])
+    assert np.ptp(gazes[5:9], axis=0).max() < 0.02
+    # A Hough circle may settle a pixel or two of its patch from where it was before.
+    assert np.ptp(gazes[5:], axis=0).max() < (0.07 if name == "classic" else 0.05)
 
 
 def side_lit(picture):
