@@ -118,7 +118,7 @@ def _send(clip: Path, capture: Path, video: Path) -> None:
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as receiver:
         assert receiver.stdout
         try:
-            url = next(m[0] for line in receiver.stdout if (m := re.search(rb"ws://[\d.:]+", line)))
+            url = next(m[0] for line in receiver.stdout if (m := re.search(rb"ws://\S+\d", line)))
             _run(*FACEWIRE, "send", clip, url.decode(), "--fast", "--no-sound")
             receiver.communicate(timeout=120)
         finally:
