@@ -101,7 +101,8 @@ class Matcher:
         if self.region not in FEATURES:
             return gaps
         now = gap(figure.openings[self.region])
-        return STRETCH_MISS * (np.maximum(now - gaps, 0) / (now + _SMALL_GAP)) ** 2
+        stretch: Floats = np.maximum(now - gaps, 0) / (now + _SMALL_GAP)
+        return STRETCH_MISS * stretch**2
 
 
 def correlations(frame: Floats, views: Floats, weights: Floats) -> Floats:
