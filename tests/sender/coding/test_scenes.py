@@ -95,7 +95,7 @@ def test_a_cut_to_another_room_is_followed(pictures):
     call = transmit(filmed([*pictures[:12], *moved]))
     change = difference(moved[0][:, :300], pictures[11][:, :300])
     assert call.error(12 + IN_200_MS, np.s_[:, :300]) < change / 5
-    assert call.error(-1, np.s_[:, :300]) < 6
+    assert call.error(-1, np.s_[:, :300]) < change / 15
 
 
 def test_a_moving_camera_moves_the_room_without_resending_it(pictures):
