@@ -84,14 +84,13 @@ class Portrait:
 
     def stage(self, face: Face) -> tuple[Levels, dict[Region, Mix]]:
         """The frame's state as it is to be sent, and the mixes that change."""
-        wire, throttle, followed = self._wire, self._throttle, self._followed
+        followed = self._followed
         if followed is None:
             return nearest_levels(self._follower.guess(face, self._backdrop)), {}
-        fit, lattice = followed.fit, wire.lattice(throttle.grain)
-        price = _STARVED_PRICE if wire.is_starved else throttle.bit_price
+        fit, lattice = followed.fit, self._wire.lattice(self._throttle.grain)
         mixes = followed.mixes | self._banker.late_mixes()
         self._banker.note_shown(mixes)
-        return round_state(fit.state, fit.curvature, lattice, price), mixes
+        return round_state(fit.state, fit.curvature, lattice, self._bit_price), mixes
 
     def mend(self, sight: Sight, face: Face, refine: bool) -> None:
         """Look at the frame as the receiver will draw it, and send the view it needs most."""
@@ -115,6 +114,10 @@ class Portrait:
         if self._banker.carry_on():
             self._follower.restock()
 
+    @property
+    def _bit_price(self) -> float:
+        return _STARVED_PRICE if self._wire.is_starved else self._throttle.bit_price
+
     def _most_bytes(self, region: Region) -> float:
         """Eyes and mouth may take what the other regions have to leave."""
         reserve = RESERVE_S * self._wire.account.budget.bytes_per_s * (region not in FEATURES)
@@ -124,8 +127,7 @@ class Portrait:
         return self._banker.is_free and self._most_bytes(region) > _FEWEST_VIEW_BYTES
 
     def _follow(self, sight: Sight, face: Face) -> float:
-        clear, price = self.occlusion.clear, self._throttle.bit_price
-        price = _STARVED_PRICE if self._wire.is_starved else price
+        clear, price = self.occlusion.clear, self._bit_price
         self._followed = self._follower.follow(sight, face, self._backdrop, clear, price)
         self._likeness = identity.likeness(self._followed.fit)
         return self._likeness
