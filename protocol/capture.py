@@ -16,7 +16,8 @@ from pathlib import Path
 from types import TracebackType
 from typing import BinaryIO, Self
 
-from protocol.errors import CaptureError, OutputError
+from protocol.errors import CaptureError, OutputError, ProtocolError
+from protocol.handshake import VERSION, VersionError
 from protocol.kinds import Kind
 from protocol.limits import MAX_MESSAGE_BYTES
 from protocol.pcap import (
@@ -34,7 +35,7 @@ from protocol.wiretap import Wiretap
 
 _UPPER_PDU = 252
 _NAME_PREFIX = b"facewire/"
-_INTERFACE = Interface(_UPPER_PDU, _NAME_PREFIX + b"1")
+_NAME = _NAME_PREFIX + b"1"  # changes only when an older release could not read the file
 _DISSECTOR_TAG = b"\x00\x0c\x00\x08facewire\x00\x00\x00\x00"  # tag 12, its length, the end tag
 _GZIP_MAGIC = b"\x1f\x8b"
 _REMEDY = "make one with --record or facewire encode"
@@ -71,7 +72,7 @@ class CaptureWriter:
             block = packet_block(time_s, _DISSECTOR_TAG + message, outgoing)
             if self._file is None:
                 self._file = self._create()
-                block = file_header(b"facewire", _INTERFACE) + block
+                block = file_header(b"facewire", Interface(_UPPER_PDU, _NAME)) + block
             self._file.write(block)
             self._file.flush()
         self._has_stream |= message[:1] != bytes([Kind.HELLO])
@@ -144,19 +145,33 @@ def parse_capture(file: BufferedReader, name: str) -> Iterator[Record]:
     start_s: float | None = None
     time_s = 0.0
     try:
-        for record in _records(link_frames(_reader(file)), wiretap):
+        for record in _records(link_frames(_reader(file)), wiretap, name):
             start_s = record.time_s if start_s is None else start_s
             time_s = max(time_s, round(record.time_s - start_s, 6))  # clocks can be set back
             yield Record(time_s, record.message, record.outgoing)
     except MalformedError as error:
         if start_s is not None:
             at_s = time_s if error.time_s is None else max(error.time_s - start_s, 0)
-            raise DamagedCaptureError(f"{name} breaks at {at_s:.2f} s: {error}") from None
+            raise DamagedCaptureError(_break_at(name, at_s, str(error))) from None
         if not wiretap.obstacle:
             raise CaptureError(f"{name} is not a usable capture: {error}; {_REMEDY}") from None
     if start_s is None:
         obstacle = wiretap.obstacle or f"it holds no facewire stream; {_REMEDY}"
         raise CaptureError(f"cannot use {name}: {obstacle}")
+
+
+def explain_damage(name: str, record: Record, error: ProtocolError) -> str:
+    """Why a capture's message cannot be used. The error's own remedy is for a live peer."""
+    if isinstance(error, VersionError):
+        return (
+            f"{name} holds a stream of protocol version {error.version}, and this release reads "
+            f"version {VERSION}; update facewire"
+        )
+    return _break_at(name, record.time_s, str(error).partition(";")[0])
+
+
+def _break_at(name: str, time_s: float, cause: str) -> str:
+    return f"{name} breaks at {time_s:.2f} s: {cause}"
 
 
 def _reader(file: BufferedReader) -> Read:
@@ -174,8 +189,11 @@ def _reader(file: BufferedReader) -> Read:
     return read
 
 
-def _records(frames: Iterable[LinkFrame], wiretap: Wiretap) -> Iterator[Record]:
+def _records(frames: Iterable[LinkFrame], wiretap: Wiretap, name: str) -> Iterator[Record]:
     for frame in frames:
+        # First of all, since a later format may change everything but the name.
+        if frame.interface.name.startswith(_NAME_PREFIX) and frame.interface.name != _NAME:
+            raise CaptureError(f"{name} was written in a newer format; update facewire")
         if frame.interface.link_type == _UPPER_PDU and frame.data.startswith(_DISSECTOR_TAG):
             yield _own_record(frame)
         elif segment := tcp_segment(frame.interface.link_type, frame.data):
@@ -184,9 +202,6 @@ def _records(frames: Iterable[LinkFrame], wiretap: Wiretap) -> Iterator[Record]:
 
 
 def _own_record(frame: LinkFrame) -> Record:
-    name = frame.interface.name
-    if name.startswith(_NAME_PREFIX) and name != _INTERFACE.name:
-        raise CaptureError("the capture was written in a newer format; update facewire")
     message = frame.data[len(_DISSECTOR_TAG) :]
     if not 0 < len(message) <= MAX_MESSAGE_BYTES:
         raise MalformedError("a message has an impossible length")

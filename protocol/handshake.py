@@ -53,11 +53,18 @@ class Hello(Control):
         return super().from_bytes(message)
 
 
-def check_version(version: int) -> None:
-    """Refuse a peer of another version, and say which end is behind."""
-    if version != VERSION:
+class VersionError(ProtocolError):
+    """A stream is of another version. The message says which end is behind."""
+
+    def __init__(self, version: int) -> None:
         older = "the other end" if version < VERSION else "this end"
-        raise ProtocolError(
+        super().__init__(
             f"the peer speaks protocol version {version} and this end version {VERSION}; "
             f"update facewire at {older}"
         )
+        self.version = version
+
+
+def check_version(version: int) -> None:
+    if version != VERSION:
+        raise VersionError(version)

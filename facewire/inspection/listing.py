@@ -11,7 +11,7 @@ from facewire.columns import aligned
 from facewire.inspection.survey import Side, Sighting, Survey
 from protocol.points import POINT, POINT_NAMES
 
-SHOWN_ROWS = 20  # of gaps and of requests in a table; JSON has them all
+SHOWN_ROWS = 20  # of gaps and of requests in a table; JSON has all that the survey kept
 DECIMALS = 4  # finer than any of the packet's steps
 
 _PACKET_COLUMNS = (

@@ -6,7 +6,7 @@ from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from protocol.capture import DamagedCaptureError, read_capture
+from protocol.capture import DamagedCaptureError, explain_damage, read_capture
 from protocol.enrolment import Format
 from protocol.errors import ProtocolError
 from protocol.feedback import Correction, Request
@@ -102,7 +102,7 @@ class Survey:
                     yield from self._read(record)
                 except ProtocolError as error:
                     self._streams[record.outgoing].is_broken = True
-                    self._note(record, str(error).partition(";")[0])
+                    self.damage = self.damage or explain_damage(str(self.path), record, error)
         except DamagedCaptureError as error:
             self.damage = self.damage or str(error)
         for stream in self._streams.values():
@@ -159,9 +159,6 @@ class Survey:
     def _add_gaps(self, gaps: list[Gap]) -> None:
         self.totals["gaps"] += len(gaps)
         self.gaps += gaps[: MAX_LISTED - len(self.gaps)]
-
-    def _note(self, record: Record, cause: str) -> None:
-        self.damage = self.damage or f"{self.path} breaks at {record.time_s:.2f} s: {cause}"
 
 
 class _Stream:

@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Literal, TypeAlias
 
-from protocol.capture import DamagedCaptureError, read_capture
+from protocol.capture import DamagedCaptureError, explain_damage, read_capture
 from protocol.errors import CaptureError, ProtocolError
-from protocol.handshake import Capability, Hello
+from protocol.handshake import Capability, Hello, VersionError
 from protocol.kinds import Kind, kind_of
 from protocol.record import Record
 from protocol.timeline import Timeline
@@ -93,8 +93,10 @@ class Reel:
                     raise CaptureError(f"cannot use {self.path}: {NO_START}")
                 yield from stream.decode(record)
             except ProtocolError as error:
-                cause = str(error).partition(";")[0] if stream else error
-                self.damage = self.damage or f"{self.path} breaks at {record.time_s:.2f} s: {cause}"
+                damage = explain_damage(str(self.path), record, error)
+                if isinstance(error, VersionError):
+                    raise CaptureError(damage) from None
+                self.damage = self.damage or damage
                 break
         if stream:
             yield from stream.settling.drain()

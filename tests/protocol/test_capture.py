@@ -101,9 +101,12 @@ def test_other_files_are_named_for_what_they_are(data, cause):
     assert cause in str(as_far_as_it_goes(data)[1])
 
 
-def test_a_newer_format_asks_for_an_update(capture):
+def test_a_newer_format_asks_for_an_update_however_it_frames_its_messages(capture):
     newer = capture.read_bytes().replace(b"facewire/1", b"facewire/2")
-    assert "update facewire" in str(as_far_as_it_goes(newer)[1])
+    for data in (newer, newer.replace(b"\0\x0c\0\x08facewire", bytes(12))):
+        assert str(as_far_as_it_goes(data)[1]) == (
+            "call was written in a newer format; update facewire"
+        )
 
 
 def test_a_gzipped_capture_reads_alike(capture):

@@ -4,6 +4,7 @@ import pytest
 
 from facewire.cli import run
 from protocol.feedback import Correction, Reason, Request, Verdict
+from protocol.handshake import Hello
 from protocol.packet import Packet
 from protocol.packing import Packer
 from protocol.points import POINT
@@ -86,6 +87,12 @@ def test_a_bad_message_is_reported_with_its_time_and_the_rest_is_still_counted(i
     assert "breaks at 1.00 s" in facts["damage"]
     assert len(facts["packets"]) == 25
     assert facts["directions"]["in"]["kinds"]["packet"]["messages"] == 50
+
+
+def test_a_stream_of_a_newer_protocol_is_counted_but_not_read(inspect):
+    facts = inspect([(0.0, Hello(version=2).to_bytes(), False), *stream(9)[1:]])
+    assert facts["damage"].endswith("version 2, and this release reads version 1; update facewire")
+    assert (facts["packets"], facts["directions"]["in"]["messages"]) == ([], 11)
 
 
 def test_the_table_lists_some_packets_then_sums_up(tmp_path, capsys):

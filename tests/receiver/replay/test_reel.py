@@ -64,7 +64,7 @@ def test_kinds_of_later_releases_are_passed_over(reel):
     [
         (stream(9)[5:], "the start of its stream is missing"),
         (stream(0), "holds no picture"),
-        ([(0.0, Hello(version=2).to_bytes(), False), *stream(9)[1:]], "update facewire"),
+        ([(0.0, Hello(version=2).to_bytes(), False), *stream(9)[1:]], "2.*update facewire$"),
     ],
 )
 def test_with_nothing_to_play_it_says_why(reel, records, cause):
