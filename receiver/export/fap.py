@@ -59,6 +59,7 @@ _PAIRED = {
     59: ("mouth_corner", _UP, _MNS),
     61: ("nose_wing", _LEFT, _ENS),
 }
+_ONE_WAY = (3, 41, 42)  # the standard lets the jaw only open, and the cheeks only lift
 _MOVES = (
     _SINGLE
     | {number: (f"{node}_l", way, unit) for number, (node, way, unit) in _PAIRED.items()}
@@ -85,7 +86,7 @@ class _Meter:
             number: 1024 * float(moves[NODE[node]] @ way) / unit
             for number, (node, way, unit) in _MOVES.items()
         }
-        values[3] = max(values[3], 0)
+        values |= {number: max(values[number], 0) for number in _ONE_WAY}
         for left_first, eye in enumerate((1, 0)):
             shut = 1024 * (1 - expression.openness[eye])  # the lids start one iris apart
             across, down = np.arcsin(np.clip(expression.gaze[eye] / _EYEBALL_RADIUS, -1, 1)) * _AU

@@ -82,6 +82,7 @@ def test_faps_have_the_standards_numbers_signs_and_units(beats):
     assert abs(frames[WINK][20]) < 20
     assert frames[SMILE][6] == frames[SMILE][7] == pytest.approx(1024 * 0.08 / 0.552, abs=10)
     assert frames[SMILE][41] > 10  # lift_l_cheek, which only the muscles know
+    assert frames[JAW][41] == frames[JAW][42] == 0  # the cheeks sink, which a FAP cannot say
     assert frames[GLANCE][23] > 0  # to the face's own left
     turn = [frames[TURN][number] for number in (48, 49, 50)]  # down, left, right
     assert turn == [round(math.radians(degrees) * 1e5) for degrees in (10, -20, -5)]
