@@ -1,4 +1,5 @@
 import math
+import socket
 
 import pytest
 from pythonosc.dispatcher import Dispatcher
@@ -35,11 +36,17 @@ def test_a_vtuber_program_gets_head_and_shapes_and_then_apply():
     assert all(type(value) is float and 0 <= value <= 1 for value in shapes.values())
 
 
-def test_a_program_that_has_quit_does_not_end_the_call():
-    with BlockingOSCUDPServer(("127.0.0.1", 0), Dispatcher()) as server:
-        vmc, moment = Vmc(f"127.0.0.1:{server.server_address[1]}"), moment_of()
-    with vmc:
-        assert [vmc.send(moment) for _ in range(3)] == [None] * 3
+def test_a_program_that_quits_and_starts_again_gets_the_next_frame():
+    moment = moment_of()
+    with socket.socket(type=socket.SOCK_DGRAM) as program:
+        program.bind(("127.0.0.1", 0))
+        host, port = program.getsockname()
+    with Vmc(f"{host}:{port}") as vmc, socket.socket(type=socket.SOCK_DGRAM) as program:
+        vmc.send(moment)
+        program.bind((host, port))
+        program.settimeout(10)
+        vmc.send(moment)
+        assert b"/VMC/Ext/OK" in program.recv(1500)
 
 
 def test_an_address_may_leave_out_the_usual_port():
