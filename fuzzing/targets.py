@@ -7,6 +7,7 @@ import json
 import struct
 import tempfile
 import warnings
+import zlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -33,8 +34,13 @@ from protocol.secrecy.keying import GuestExchange, HostExchange, Keyring
 from protocol.signals import Bye, Paired, Report, Status
 from receiver.decoder import Decoder
 from receiver.voice import VoiceDecoder
+from shared.avatar.expression import Expression
+from shared.avatar.file import from_bytes
+from shared.avatar.likeness import Likeness
 
-CONFORMANCE = Path(__file__).parent.parent / "tests" / "conformance"
+TESTS = Path(__file__).parent.parent / "tests"
+CONFORMANCE = TESTS / "conformance"
+AVATAR = TESTS / "shared" / "avatar" / "version-1.avatar"
 SEED_MESSAGES = 24  # of a stream: enough for a view of each region, and quick to draw
 SIZES = ((320, 180), (181, 321), (MIN_SIDE_PX,) * 2, (MAX_SIDE_PX, MIN_SIDE_PX))
 DRAWN_FRAMES = 2  # the last of a stream
@@ -113,6 +119,13 @@ def scene(data: bytes) -> None:
     _play([Format(*size).to_bytes(), *_twisted(opening[1:], twists)])
 
 
+def avatar(data: bytes) -> None:
+    """An avatar file without its checksum, which would keep every change from the parser."""
+    likeness = Likeness(from_bytes(data + zlib.crc32(data).to_bytes(4), "fuzz"))
+    winking = Expression(openness=np.array([0, 1.2]), turn=np.array([30.0, 10, 0]))
+    assert likeness.picture(winking, (48, 32)).shape == (32, 48, 3)
+
+
 def _play(messages: Iterable[bytes]) -> None:
     decoder, moments = Decoder(), []
     with contextlib.suppress(FacewireError):
@@ -177,4 +190,5 @@ TARGETS = {
     "inspect": Target(inspect, lambda: [path.read_bytes()[:4096] for path in _captures()]),
     "stream": Target(stream, lambda: [b"".join(map(with_length, each)) for each in _openings()]),
     "scene": Target(scene, lambda: [Random(seed).randbytes(1 + 16 * seed) for seed in range(12)]),
+    "avatar": Target(avatar, lambda: [AVATAR.read_bytes()[:-4]]),
 }

@@ -21,7 +21,7 @@ from shared.moment import Moment
 logger = logging.getLogger(__name__)
 
 PIECE_HEADER_BYTES = 4
-MAX_AVATARS = 8  # in one stream; a sender needs three at most, and each takes time to set up
+MAX_AVATARS = 8  # in one stream; a sender has six copies at most, and each takes time to set up
 _RELAXING_S = 0.4  # when the face is lost
 _WAKING_S = 0.08
 

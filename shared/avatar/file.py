@@ -49,12 +49,14 @@ def load_avatar(path: str | os.PathLike[str]) -> Avatar:
 
 def with_examples(path: Path, examples: Sequence[Example]) -> bytes:
     """An avatar file with a new training. Its pictures are copied, not compressed again."""
-    data = _read(path) or to_bytes(builtin_avatar())
-    from_bytes(data, str(path))
-    return _sealed(_unsealed(data) | {"examples": _rows(examples)})
+    data = _read(path)
+    data = to_bytes(builtin_avatar()) if data is None else data
+    from_bytes(data, str(path))  # only to check it
+    return _packed(_unpacked(data) | {"examples": _rows(examples)})
 
 
 def _read(path: Path) -> bytes | None:
+    """None for the built-in avatar."""
     if str(path) == BUILTIN and not path.is_file():
         return None
     try:
@@ -83,7 +85,7 @@ def to_bytes(avatar: Avatar, quality: int = BEST_QUALITY) -> bytes:
         fields["side"] = _webp(avatar.profile.picture, quality)
     if avatar.examples:
         fields["examples"] = _rows(avatar.examples)
-    return _sealed(fields)
+    return _packed(fields)
 
 
 def from_bytes(data: bytes, name: str) -> Avatar:
@@ -96,17 +98,17 @@ def from_bytes(data: bytes, name: str) -> Avatar:
             "update facewire"
         )
     try:
-        return _parse(_unsealed(data))
+        return _parse(_unpacked(data))
     except (ValueError, msgpack.UnpackException) as error:
         raise AvatarError(f"{name} is damaged ({str(error)[:80]}); make it again") from None
 
 
-def _sealed(fields: dict[str, Any]) -> bytes:
+def _packed(fields: dict[str, Any]) -> bytes:
     data: bytes = SIGNATURE + bytes([VERSION]) + msgpack.packb(fields)
     return data + zlib.crc32(data).to_bytes(4)
 
 
-def _unsealed(data: bytes) -> dict[str, Any]:
+def _unpacked(data: bytes) -> dict[str, Any]:
     if len(data) > MAX_FILE_BYTES:
         raise ValueError(f"it is over {MAX_FILE_BYTES} bytes")
     if zlib.crc32(data[:-4]).to_bytes(4) != data[-4:]:

@@ -14,6 +14,7 @@ CHANGED_COUNTS = {
     "inspect": 10,
     "stream": 10,
     "scene": 4,
+    "avatar": 10,
 }
 
 

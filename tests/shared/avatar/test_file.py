@@ -1,7 +1,9 @@
 import pickle
 import zlib
 from dataclasses import replace
+from pathlib import Path
 
+import cv2
 import msgpack
 import numpy as np
 import pytest
@@ -13,7 +15,7 @@ from shared.avatar.file import from_bytes, load_avatar, to_bytes, with_examples
 from shared.avatar.likeness import Likeness
 from shared.avatar.model import PROFILE_HEIGHTS, Example, Profile
 from shared.avatar.muscles import MUSCLE_NAMES
-from shared.avatar.nodes import NODE_NAMES
+from shared.avatar.nodes import NODE, NODE_NAMES
 
 EXAMPLE = Example(np.full(STATE_SIZE, 0.125), np.full(len(MUSCLE_NAMES), 0.5))
 
@@ -40,19 +42,31 @@ def test_a_file_gives_back_everything_that_went_into_it(avatar):
     assert (loaded.examples[0].activations == 0.5).all()
 
 
-def test_the_lists_of_version_1_keep_their_order():
-    """Files hold nodes and muscles by position, so a change here breaks every saved avatar."""
-    assert (len(NODE_NAMES), len(MUSCLE_NAMES), STATE_SIZE) == (57, 22, 46)
-    assert [NODE_NAMES[at] for at in (0, 21, 22, 40, 41, 47, 56)] == [
-        "brow_outer_r",
-        "lip_inner_lower",
-        "forehead",
-        "chin_top",
-        "lid_upper_outer_r",
-        "lid_upper_inner_l",
-        "lip_inner_lower_l",
-    ]
-    assert MUSCLE_NAMES[10::6] == ("zygomatic_major_r", "orbicularis_oris")
+def test_a_file_of_version_1_means_what_it_did():
+    """The built-in face, shrunk and given every optional key. It is never to be made again."""
+    loaded = load_avatar(Path(__file__).with_name("version-1.avatar"))
+    assert (loaded.size, loaded.facing) == ((140, 116), (12.5, -3))
+    places = loaded.nodes[[NODE[name] for name in ("eye_outer_r", "eye_outer_l", "chin")]]
+    assert places.tolist() == [[54.5, 47.875], [84.5, 47.875], [69.5, 82.5]]
+    assert (loaded.gaze * 64).tolist() == [[1, -2], [3, 4]]
+    assert loaded.picture[115, 30].tolist() == pytest.approx((44, 104, 124), abs=8)  # the shirt
+    assert loaded.matte[0, 0] < 8 < 247 < loaded.matte[29, 35]
+
+    assert loaded.profile.picture[16, 12].tolist() == pytest.approx((200, 120, 40), abs=8)
+    depths = np.interp((-0.6, 1.2), PROFILE_HEIGHTS, loaded.profile.depths)
+    assert depths * 256 == pytest.approx((-96, -60))
+    (example,) = loaded.examples
+    assert (example.state * 512).tolist() == [*range(46)]
+    assert (example.activations * 32).tolist() == [*range(22)]
+    drawn = Likeness(loaded).picture(Expression(), (140, 114))  # a frame that needs no zoom
+    assert cv2.PSNR(drawn, loaded.picture[:114]) > 30
+
+
+@pytest.mark.parametrize("names", [NODE_NAMES[22:], MUSCLE_NAMES], ids=["nodes", "muscles"])
+def test_the_lists_of_version_1_keep_the_order_of_the_specification(names):
+    """Files hold them by position, so a change here breaks every saved avatar."""
+    blocks = (Path(__file__).parents[3] / "docs" / "avatars.md").read_text("utf-8").split("\n\n")
+    assert list(names) in [block.split() for block in blocks]
 
 
 def test_a_key_from_a_later_release_is_ignored(avatar):
@@ -64,6 +78,12 @@ def test_training_leaves_the_pictures_byte_for_byte(avatar, tmp_path):
     trained = from_bytes(with_examples(path, [EXAMPLE] * 3), "it")
     assert len(trained.examples) == 3
     assert (trained.picture == load_avatar(path).picture).all()
+
+
+def test_an_empty_file_is_not_trained_as_the_built_in_avatar(tmp_path):
+    (path := tmp_path / "a").touch()
+    with pytest.raises(AvatarError, match="not an avatar"):
+        with_examples(path, [EXAMPLE])
 
 
 @pytest.mark.parametrize(
