@@ -1,6 +1,7 @@
 """Gets an avatar across a thin link: a copy small enough to come at once, then sharper ones."""
 
 import math
+from dataclasses import replace
 
 from sender.coding.wire import Wire
 from shared.avatar.builtin import builtin_avatar
@@ -18,11 +19,7 @@ KEPT_CREDIT_S = 1.0  # for motion, which a sharper copy may not take
 
 class Delivery:
     def __init__(self, avatar: Avatar) -> None:
-        if avatar is builtin_avatar():
-            self._copies = [b""]
-        else:
-            by_span = {min(span_px, avatar.span_px): quality for span_px, quality in COPIES}
-            self._copies = [to_bytes(avatar.shrunk(span), level) for span, level in by_span.items()]
+        self._copies = _copies_of(avatar)
         self._unsent = b""
         self._sizes: list[int] = []  # of the copies begun
 
@@ -58,3 +55,14 @@ class Delivery:
     def _least_burst(wire: Wire) -> float:
         """A piece that even the slowest peak rate can save up for."""
         return max(8 * (wire.account.budget.peak_kbps or math.inf), 1)
+
+
+def _copies_of(avatar: Avatar) -> list[bytes]:
+    """Files, from the smallest to the sharpest."""
+    if avatar is builtin_avatar():
+        return [b""]
+    qualities = {min(span_px, avatar.span_px): quality for span_px, quality in COPIES}
+    copies = [avatar.shrunk(span_px) for span_px in qualities]
+    if len(copies) > 1:  # a training can be three times the size of the smallest copy
+        copies[0] = replace(copies[0], examples=())
+    return list(map(to_bytes, copies, qualities.values()))

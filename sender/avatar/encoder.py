@@ -17,6 +17,7 @@ from sender.avatar.delivery import Delivery
 from sender.budget import Budget
 from sender.coding.rounding import nearest_levels, round_state
 from sender.coding.wire import Wire
+from sender.sources.upright import check_size
 from sender.tracking.choice import make_tracker
 from sender.tracking.face import Face, Tracker
 from shared.avatar.costume import Dressed
@@ -53,7 +54,9 @@ class AvatarEncoder:
         wire = self._wire
         time_s = wire.begin(frame.time_s, self.budget)
         if self._size is None:
-            self._size = (frame.picture.shape[1], frame.picture.shape[0])
+            height, width = frame.picture.shape[:2]
+            check_size(width, height, "the picture")
+            self._size = (width, height)
             wire.send(Format(*self._size).to_bytes())
         player = Neutral.average(self._size)
         self._delivery.carry_on(wire, refine)

@@ -1,6 +1,9 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from protocol.errors import SourceError
 from protocol.kinds import Kind
 from protocol.packet import Packet
 from receiver.decoder import Decoder
@@ -9,8 +12,10 @@ from sender.budget import BUFFER_S, Budget
 from sender.tracking.choice import make_tracker
 from shared.avatar.builtin import builtin_avatar
 from shared.avatar.expression import lip_gap
+from shared.avatar.model import Example
+from shared.avatar.motor import POSES
 from shared.frame import Frame
-from tests.avatars import FPS, SIZE, Script, face, played, reshaped
+from tests.avatars import FPS, SIZE, Script, decoded, face, played, reshaped
 
 PIXEL_FREE = {Kind.FORMAT, Kind.AVATAR, Kind.PACKET, Kind.BUNDLE, Kind.STAGING}
 
@@ -61,6 +66,18 @@ def test_a_rough_copy_comes_first_and_sharper_ones_within_the_budget(budget):
             gaps.append(lip_gap(moment.packet.points))
     assert 0 < spans[3 * FPS] < spans[-1]
     assert np.corrcoef(gaps, [lip_gap(each.shape) for each in faces])[0, 1] > 0.98
+
+
+def test_a_long_training_follows_the_first_picture_and_does_not_hold_it_up():
+    smile = Example(POSES["Smile"].expression.state, POSES["Smile"].activations)
+    trained = replace(builtin_avatar(), examples=(smile,) * 24)
+    moments = decoded(Decoder(), played([face()] * 12 * FPS, trained, Budget(4)))
+    assert [len(moments[at].likeness.avatar.examples) for at in (0, -1)] == [0, 24]
+
+
+def test_a_picture_too_large_for_a_stream_is_refused_as_by_the_encoder():
+    with pytest.raises(SourceError, match="5000x20"):
+        played([face()], picture=np.zeros((20, 5000, 3), np.uint8))
 
 
 def test_the_self_view_is_what_the_far_end_sees():
