@@ -18,7 +18,7 @@ from protocol.unframing import Unframer
 
 HOST = "127.0.0.1"
 HEADER_BYTES = 52  # IPv4, TCP and its time stamps
-SEGMENT_BYTES = 1500 - HEADER_BYTES
+MOST_PAYLOAD_BYTES = 1500 - HEADER_BYTES  # of one TCP segment, on Ethernet
 SYN_OPTION_BYTES = 8  # more than other segments have
 DRAIN_S = 2.0  # for both ends to close, once the last byte is through
 
@@ -43,7 +43,7 @@ class Line:
         self._free_s = -math.inf
 
     def arrival_s(self, now_s: float, size: int) -> float:
-        wire_bytes = size + HEADER_BYTES * math.ceil(size / SEGMENT_BYTES)
+        wire_bytes = size + HEADER_BYTES * math.ceil(size / MOST_PAYLOAD_BYTES)
         busy_s = wire_bytes / 125 / self._shape.kbps if self._shape.kbps else 0
         self._free_s = max(self._free_s, now_s) + busy_s
         return self._free_s + self._shape.delay_s
@@ -127,7 +127,7 @@ class Link:
 
         async def take() -> None:
             with contextlib.suppress(ConnectionError):
-                while data := await reader.read(SEGMENT_BYTES):
+                while data := await reader.read(MOST_PAYLOAD_BYTES):
                     queue.put_nowait((line.arrival_s(time.monotonic(), len(data)), data))
             queue.put_nowait((0.0, b""))
 

@@ -12,9 +12,10 @@ import numpy as np
 from av import VideoCodecContext, VideoFrame
 
 from protocol.errors import SetupError
+from sender import budget
 from shared.frame import Frame
 
-BUFFER_S = 4  # what `--kbps` allows facewire too
+BUFFER_S = round(budget.BUFFER_S)  # what `--kbps` allows facewire too
 MIN_SIDE_PX = 64  # SVT-AV1 takes no less
 
 
