@@ -1,7 +1,9 @@
 """An output that takes its name only once it is worth having."""
 
+import contextlib
 import os
 import secrets
+import shutil
 from pathlib import Path
 from typing import Self
 
@@ -33,6 +35,8 @@ class Draft:
                 f"cannot write {target} ({error.strerror}); choose a folder that exists and is "
                 "writable"
             ) from None
+        with contextlib.suppress(OSError):  # a private file stays private
+            shutil.copymode(self._real, self.path)
 
     def __enter__(self) -> Self:
         return self
@@ -55,5 +59,11 @@ class Draft:
             if isinstance(error, FacewireError):
                 error.args = (f"{error} ({self.target} is unchanged; see {self.path.name})",)
             return self.path
-        self.path.replace(self._real)
+        try:
+            self.path.replace(self._real)
+        except OSError as refusal:  # as on Windows, while a player has the older file open
+            raise OutputError(
+                f"cannot replace {self.target} ({refusal.strerror}); close any program that has "
+                f"it open, then rename {self.path.name}"
+            ) from None
         return self.target

@@ -3,6 +3,7 @@
 import contextlib
 from collections import deque
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
@@ -54,6 +55,7 @@ class VideoFile:
         self._opening: list[Frame] = []
         self._opening_sounds: deque[Sound] = deque(maxlen=OPENING_SOUNDS)
         self._writer: Writer | None = None
+        self._is_closed = False
 
     def __enter__(self) -> Self:
         return self
@@ -62,13 +64,15 @@ class VideoFile:
         self.close(error)
 
     def write(self, frame: Frame) -> None:
-        """Add a frame."""
+        """Add a frame. The caller may then reuse its array."""
+        if self._is_closed:
+            raise ValueError(f"{self.path} is closed; write every frame before closing it")
         self.frame_count += 1
         with self._explained():
             if self._writer is not None:
                 self._writer.write(frame)
                 return
-            self._opening.append(frame)
+            self._opening.append(replace(frame, picture=frame.picture.copy()))
             if len(self._opening) == OPENING_FRAMES:
                 self._start()
 
@@ -82,6 +86,9 @@ class VideoFile:
 
     def close(self, error: BaseException | None = None) -> None:
         """Finish the file, if it has any frame. `error` is what ended the writing, if anything."""
+        if self._is_closed:
+            return
+        self._is_closed = True
         try:
             with self._explained():
                 if self._opening:

@@ -115,3 +115,36 @@ def test_a_link_is_written_through(tmp_path):
     (tmp_path / "link.mp4").symlink_to("real.mp4")
     assert write(tmp_path / "link.mp4", [0]).is_symlink()
     assert len(pictures(tmp_path / "real.mp4")) == 1
+
+
+def test_the_caller_may_reuse_its_array(tmp_path):
+    picture = card()
+    with VideoFile(tmp_path / "a.mp4") as video:
+        for count in range(3):
+            picture[:] = 100 * count
+            video.write(Frame(picture, count / 30))
+    assert [each.mean() for each in pictures(video.path)] == pytest.approx([0, 100, 200], abs=3)
+
+
+def test_a_closed_video_may_be_closed_again_but_takes_no_frame(tmp_path):
+    with VideoFile(tmp_path / "a.mp4") as video:
+        video.write(Frame(card(), 0))
+        video.close()
+    with pytest.raises(ValueError, match="is closed"):
+        video.write(Frame(card(), 1))
+    assert len(pictures(video.path)) == 1
+
+
+@pytest.mark.skipif(os.name == "nt", reason="files have no such modes there")
+def test_a_private_file_is_replaced_by_a_private_one(tmp_path):
+    (tmp_path / "a.mp4").touch(0o600)
+    assert write(tmp_path / "a.mp4", [0]).stat().st_mode & 0o777 == 0o600
+
+
+def test_a_video_that_cannot_take_its_name_is_kept_and_the_error_says_where(tmp_path):
+    video = VideoFile(tmp_path / "a.mp4")
+    video.write(Frame(card(), 0))
+    video.path.mkdir()
+    with pytest.raises(OutputError, match="cannot replace") as caught:
+        video.close()
+    assert len(pictures(tmp_path / str(caught.value).split()[-1])) == 1
