@@ -1,6 +1,7 @@
 """Frames from a camera, which may be slow to open, not the first, or unplugged for a while."""
 
 import logging
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -49,6 +50,8 @@ class Camera:
         self._changed = threading.Condition()
         self._newest: tuple[Any, float] | None = None
         self._closed = threading.Event()
+        if sys.platform == "darwin":  # OpenCV can ask for permission only on the main thread
+            connect(index or 0).release()
         self._reader = threading.Thread(target=self._read, name="camera", daemon=True)
         self._reader.start()
         try:
@@ -86,7 +89,7 @@ class Camera:
                 )
                 raise SourceError(
                     f"{name} picture; plug it in, close other programs that use it and allow "
-                    "camera access, or give a video file"
+                    "camera access, or give a video file (in a call, with --source)"
                 )
             height, width = self._newest[0].shape[:2]
         check_size(width, height, f"camera {self.index}")

@@ -12,7 +12,7 @@ TEXT_FORMATS = {"tty", "bin", "xbin", "adf", "idf"}  # FFmpeg would draw these a
 
 def open_container(path: Path) -> InputContainer:
     """Open a local file. Its name is never read as a URL or a pattern, nor its links followed."""
-    remedy = "give a video, a picture or `camera`"
+    remedy = "give a video, a picture, `camera` or `sample`"
     if not path.exists():
         raise SourceError(f"{path} does not exist; {remedy}")
     if path.is_dir():

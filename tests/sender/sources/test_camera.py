@@ -2,6 +2,7 @@
 
 import threading
 import time
+from types import SimpleNamespace
 
 import cv2
 import numpy as np
@@ -134,6 +135,19 @@ def test_a_busy_camera_is_refused_with_the_remedy():
     with pytest.raises(SourceError, match=r"camera 0 gives no picture; .*close other programs"):
         Camera(0, socket.connect)
     assert socket.open_handles == 0
+
+
+def test_on_macos_the_camera_is_first_opened_on_the_main_thread(monkeypatch):
+    socket, threads = Socket(), []
+
+    def connect(index):
+        threads.append(threading.current_thread())
+        return socket.connect(index)
+
+    monkeypatch.setattr(camera, "sys", SimpleNamespace(platform="darwin"))
+    with Camera(None, connect):
+        assert threads[0] is threading.main_thread()
+        assert socket.open_handles == 1
 
 
 @pytest.mark.parametrize("spec", ["camera:", "camera:front", "camera:-1"])
