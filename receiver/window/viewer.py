@@ -103,11 +103,9 @@ class Viewer:
     def run(self) -> None:
         """Show the window until the screen is closed."""
         self._window.set_visible(True)
-        pyglet.clock.schedule_interval(self._refresh, POLL_S)
-        try:
-            pyglet.app.run(None)
-        finally:
-            pyglet.clock.unschedule(self._refresh)
+        # Not `run(None)` and a timer of our own: on an M1, pyglet's loop would then never sleep.
+        self._window.draw = self._refresh
+        pyglet.app.run(POLL_S)
 
     def close(self) -> None:
         self._window.close()
