@@ -4,6 +4,8 @@ These names are the whole public API; see docs/api.md. Each is imported when it 
 """
 
 import importlib
+import importlib.util
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -95,10 +97,30 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'facewire' has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES[name]), name)
+    try:
+        export = globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)
+    except ImportError:
+        _check_not_hidden()
+        raise
+    return export
+
+
+def _check_not_hidden() -> None:
+    """A user's own `sender.py` or `receiver.py` comes before our package of that name."""
+    for package in ("protocol", "receiver", "sender", "shared"):
+        found = importlib.util.find_spec(package)
+        ours = Path(__file__).parents[1] / package
+        if found and found.origin and Path(found.origin).parent != ours:
+            raise ImportError(
+                f"{found.origin} hides facewire's own package `{package}`; give it another name"
+            ) from None
+
+
+if not TYPE_CHECKING:  # or a type checker would accept any name
+    __getattr__ = _load
 
 
 def __dir__() -> list[str]:
