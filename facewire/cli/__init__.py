@@ -1,5 +1,7 @@
 """The command line. Each command is the function of its own name in the module of that name."""
 
+import errno
+import importlib
 import logging
 import os
 import sys
@@ -73,10 +75,10 @@ def run(arguments: Sequence[str]) -> int:
         sys.stdout.flush()
     except KeyboardInterrupt:
         return EXIT_INTERRUPTED
-    except BrokenPipeError:  # the reader, such as `head`, has had enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return EXIT_FAILURE
     except Exception as error:
+        if _is_broken_pipe(error):  # the reader, such as `head`, has had enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return EXIT_FAILURE
         if os.environ.get("FACEWIRE_DEBUG"):
             raise
         note(f"facewire: {_explain(error)}")
@@ -131,14 +133,37 @@ def _run_command(name: str, arguments: Sequence[str]) -> int:
         result_action="return_value",
         suppress_keyboard_interrupt=False,
     )
-    app.command(f"facewire.cli.{name}:{name}", name=name)
+    command = getattr(importlib.import_module(f"facewire.cli.{name}"), name)
+    app.command(command, name=name, help=_unwrapped(command.__doc__ or COMMANDS[name]))
     try:
         app([name, *arguments], exit_on_error=False, print_error=False)
     except CycloptsError as error:
-        cause = " ".join(str(error).split()).rstrip(".")
-        note(f"facewire: {cause}; see `facewire {name} --help`")
+        note(f"facewire: {_misuse(error)}; see `facewire {name} --help`")
         return EXIT_USAGE
     return 0
+
+
+def _unwrapped(docstring: str) -> str:
+    """A paragraph to a line, which the help then breaks at the terminal's own width."""
+    return "\n\n".join(" ".join(paragraph.split()) for paragraph in docstring.split("\n\n"))
+
+
+def _misuse(error: Exception) -> str:
+    from cyclopts import MissingArgumentError, UnusedCliTokensError
+
+    if isinstance(error, UnusedCliTokensError) and error.unused_tokens:
+        return f"{error.unused_tokens[0]} is one argument too many (quote a name that has spaces)"
+    if isinstance(error, MissingArgumentError) and error.argument:
+        name = error.argument.name
+        return f"{name} needs a value" if name.startswith("-") else f"{name} is missing"
+    return " ".join(str(error).split()).rstrip(".")
+
+
+def _is_broken_pipe(error: Exception) -> bool:
+    """Windows reports one as a bare "invalid argument"."""
+    if sys.platform == "win32" and isinstance(error, OSError) and error.errno == errno.EINVAL:
+        return not (error.filename or error.winerror or sys.stdout.isatty())
+    return isinstance(error, BrokenPipeError)
 
 
 def _explain(error: BaseException) -> str:

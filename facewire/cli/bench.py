@@ -32,7 +32,7 @@ def _between(low: float, high: float) -> Callable[[object, float | None], None]:
 
 
 def bench(
-    *sources: Annotated[str, Parameter(help="Videos of a person; the sample clip if none.")],
+    *sources: Annotated[str, Parameter(help="Videos of a person, or sample (the default).")],
     kbps: Annotated[
         str, Parameter(help="facewire's budgets: rates in kbit/s, or plain.")
     ] = "4,8,16",
@@ -65,7 +65,7 @@ def bench(
 
     Each video takes some minutes; fewer rates, codecs or seconds take less.
 
-    Example: facewire bench call.mp4 --kbps 4,8 --html report.html
+    Example: facewire bench sample --kbps 8 --codecs av1 --html bench.html
     """
     rates, peers = _rates(kbps), _peers(codecs)
 

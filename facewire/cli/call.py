@@ -1,6 +1,5 @@
 """`facewire call`."""
 
-import shlex
 from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,6 +11,7 @@ from facewire.cli.connecting import (
     Patience,
     check_code,
     check_url,
+    command_line,
     open_displays,
     parse_listen,
     reachable_url,
@@ -72,7 +72,7 @@ def call(
     line. The call is encrypted, and fits itself to the link. With --avatar they see that in place
     of you. A call from a file hangs up at the file's end.
 
-    Example: facewire call --relay wss://relay.example.org
+    Example: facewire call --record call.pcapng
     """
     route, code = _route(url, listen, relay, code)
     check_distinct(source, avatar, out, record)
@@ -130,7 +130,8 @@ def _route(
     from facewire.live import Guest, Host, Relayed
     from protocol.secrecy.codes import make_code
 
-    code = code or make_code(with_room=relay is not None)
+    # A dash in front adds nothing to a code, and would make an option of it in the invitation.
+    code = code.lstrip("-") if code else make_code(with_room=relay is not None)
     if url is not None:
         return Guest(url, code), code
     return Host(*address, code) if relay is None else Relayed(relay, code), code
@@ -150,7 +151,7 @@ async def _invite_and_talk(end: "End", relay: str | None, code: str) -> None:
 
 
 def _invite(end: "End", *arguments: str) -> None:
-    line = shlex.join(["facewire", "call", *arguments])
+    line = command_line("call", *arguments)
     note("Waiting for the other person, who runs:")
     result(line)
     end.waiting_banner = f"Waiting for the other person, who runs:\n{line}"

@@ -1,6 +1,8 @@
 """What `send`, `receive`, `call` and `relay` share: addresses, codes, outputs, and the loop."""
 
 import contextlib
+import re
+import shlex
 import signal
 from collections.abc import Callable, Coroutine
 from contextlib import ExitStack
@@ -87,6 +89,17 @@ def reachable_url(address: str, port: int) -> str:
             probe.connect(NOWHERE)  # only looks up the route: nothing is sent
             address = probe.getsockname()[0]
     return url_of(address, port)
+
+
+def command_line(*arguments: str) -> str:
+    """A command for someone else to run, whose shell may be Windows's: it has no single quotes."""
+
+    def quoted(word: str) -> str:
+        if re.fullmatch(r"[\w:./-]+", word):
+            return word
+        return shlex.quote(word) if re.search(r'["$`\\!]', word) else f'"{word}"'
+
+    return " ".join(["facewire", *map(quoted, arguments)])
 
 
 def open_displays(

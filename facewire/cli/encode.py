@@ -42,7 +42,7 @@ def encode(
 
     Without --kbps each frame is one plain 64-byte packet. A camera is recorded until Ctrl-C.
 
-    Example: facewire encode sample sample.pcapng --kbps 8
+    Example: facewire encode sample call.pcapng --kbps 8
     """
     from facewire.loopback import Loopback
     from protocol.capture import CaptureWriter

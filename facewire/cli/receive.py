@@ -1,6 +1,5 @@
 """`facewire receive`."""
 
-import shlex
 from contextlib import ExitStack, closing
 from typing import Annotated
 
@@ -13,6 +12,7 @@ from facewire.cli.connecting import (
     Listen,
     Patience,
     check_code,
+    command_line,
     open_displays,
     parse_listen,
     reachable_url,
@@ -100,7 +100,7 @@ def receive(
             async with host:
                 note(f"Listening on {host.url}. Send with:")
                 url = reachable_url(address, host.port)
-                result(shlex.join(["facewire", "send", "camera", url, *flags]))
+                result(command_line("send", "camera", url, *flags))
                 await (end.run() if once else end.serve())
 
         run_until_stopped(listen_and_show(), end.screen)

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from facewire.cli import run
+from facewire.cli.connecting import command_line
 from protocol.capture import read_capture
 from protocol.errors import CaptureError
 from protocol.kinds import Kind
@@ -84,6 +85,21 @@ def test_a_clip_crosses_a_socket_with_all_its_frames_their_times_and_its_sound(
     assert loud_span_s(heard(out)) == pytest.approx((0.3, 0.8), abs=0.06)
 
 
+@pytest.mark.parametrize(
+    ("word", "written"),
+    [
+        ("été-42", "été-42"),
+        ("ws://[::1]:8765", '"ws://[::1]:8765"'),
+        ("Ann's cat; Bob's", "\"Ann's cat; Bob's\""),
+        ("$(date)", "'$(date)'"),
+    ],
+)
+def test_an_invitation_has_single_quotes_only_where_nothing_else_is_safe(word, written):
+    assert command_line(word) == f"facewire {written}"
+    assert shlex.split(written) == [word]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="signals cannot be sent there")
 def test_a_call_through_a_relay_with_a_window_and_ctrl_c(endless_clip, tmp_path, display):
     out, capture = tmp_path / "out.mp4", tmp_path / "in.pcapng"
     common = ["--source", endless_clip, "--no-sound"]

@@ -22,11 +22,18 @@ def test_the_overview_lists_every_command(capsys):
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-def test_each_help_has_examples_that_the_command_accepts(name, capsys):
+def test_each_help_has_an_example_that_the_command_accepts(name, capsys):
     assert run([name, "--help"]) == 0
-    assert f"Example: facewire {name}" in capsys.readouterr().out
-    for example in re.findall(rf"Example: facewire {name}(.*)", command(name).__doc__):
-        App(default_command=command(name)).parse_args(shlex.split(example), exit_on_error=False)
+    (example,) = re.findall(rf"Example: facewire {name}(.*)", capsys.readouterr().out)
+    assert f"{example.rstrip()}\n" in command(name).__doc__  # not broken across lines
+    App(default_command=command(name)).parse_args(shlex.split(example), exit_on_error=False)
+
+
+def test_help_fills_its_lines(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    run(["call", "--help"])
+    *full, _last = capsys.readouterr().out.split("\n\n")[2].splitlines()
+    assert min(map(len, full)) > 65
 
 
 @pytest.mark.parametrize("name", COMMANDS)
@@ -56,7 +63,9 @@ def test_help_loads_none_of_the_heavy_libraries():
     ("line", "hint"),
     [
         ("encod a b", "try `encode`"),
-        ("encode a", "CAPTURE"),
+        ("encode a", "CAPTURE is missing"),
+        ("encode a b --kbps", "--kbps needs a value"),
+        ("encode my clip.mp4 b", "b is one argument too many"),
         ("encode a b --kbps 0", "from 3 to 256"),
         ("encode a b --kbps nan", "from 3 to 256"),
         ("encode a b --tracker magic", "hybrid"),
