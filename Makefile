@@ -35,7 +35,7 @@ $(READY): pyproject.toml requirements.txt | $(BIN)/python
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info < (3, 11) and sys.exit("facewire needs Python 3.11 or later; run make PYTHON=python3.11")'
 	if uv --version >/dev/null 2>&1; then \
-		uv venv --allow-existing --python "$$($(PYTHON) -c 'import sys; print(sys.executable)')" .venv; \
+		uv venv --allow-existing --seed --python "$$($(PYTHON) -c 'import sys; print(sys.executable)')" .venv; \
 	else \
 		$(PYTHON) -m venv .venv && $(BIN)/python -m pip install --quiet uv || { rm -rf .venv; exit 1; }; \
 	fi
