@@ -89,7 +89,7 @@ class Camera:
                 )
                 raise SourceError(
                     f"{name} picture; plug it in, close other programs that use it and allow "
-                    "camera access, or give a video file (in a call, with --source)"
+                    "camera access, or give a video file (with --source, to call or train)"
                 )
             height, width = self._newest[0].shape[:2]
         check_size(width, height, f"camera {self.index}")
