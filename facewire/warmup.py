@@ -5,6 +5,7 @@ most of a second even from the cache, so its findings are kept beside the cache.
 """
 
 import contextlib
+import gc
 import importlib
 import itertools
 import pickle
@@ -22,9 +23,12 @@ from protocol.jit import KERNELS
 from protocol.packet import stamp
 from receiver.decoder import Decoder
 from sender.choice import make_encoder
+from sender.coding.sites import sites
 from sender.sources import open_source
 from sender.tracking.choice import TrackerName
 from shared.frame import Frame
+from shared.rig import Rig
+from shared.texture import warp
 
 FACE_FRAMES = 4  # to enrol, to follow, and to send a first view after the opening ones
 EMPTY_FRAMES = 2  # to lose the face, and to change over to ordinary video
@@ -45,11 +49,14 @@ def warm_up(tracker: TrackerName | None = None) -> None:
     uses = _recall(tracker)
     if uses is None:
         rehearse(tracker)
-        return
-    for use in uses:
+    for use in uses or ():
         if tracker or not use.module.startswith("sender."):
             for signature in use.signatures:
                 getattr(sys.modules[use.module], use.kernel).compile(signature)
+    Rig.average()  # builds the mesh
+    if tracker:
+        sites()
+    gc.freeze()  # else a full collection walks all that was loaded, in the middle of a frame
 
 
 def rehearse(tracker: TrackerName | None = None) -> None:
@@ -66,6 +73,7 @@ def rehearse(tracker: TrackerName | None = None) -> None:
         for message in encoder.encode(frame) + encoder.flush() + encoder.receive(doubt.to_bytes()):
             for moment in decoder.decode(message):
                 moment.picture()
+    warp(np.zeros((9, 9, 4), np.uint8), np.eye(2, 3), (1, 1))  # only a second plate needs it
     _remember(tracker)
 
 

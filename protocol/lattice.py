@@ -10,6 +10,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from protocol.jit import kernel
 from protocol.packet import EYE_RATIO, GAZE, POINTS
 from protocol.points import POINT, Floats
 from protocol.staging import FIELD_COUNT
@@ -18,7 +19,7 @@ Levels: TypeAlias = NDArray[np.int64]  # (FIELD_COUNT,)
 
 GRAINS = (0, 4, 6, 8, 11, 16, 23, 32)  # in eighths of the usual step; 0 makes every step one level
 _SCALE_FIELD = 5
-_PIXEL_FIELDS = [3, 4, 56, 57, 84, 85]  # their steps grow with the face
+_IS_IN_PIXELS = np.isin(range(FIELD_COUNT), (3, 4, 56, 57, 84, 85))  # steps grow with the face
 
 
 def _by_field(
@@ -59,25 +60,25 @@ def _field(point: str, axis: str) -> int:
     return POINTS.start + 2 * POINT[point] + "xy".index(axis)
 
 
-def _follower_table() -> tuple[Levels, list[int]]:
-    """The eighths by which each field (row) follows each mode (column), and the leaders."""
-    table = np.zeros((FIELD_COUNT, FIELD_COUNT), np.int64)
-    leaders = [_field(*mode.split()) for mode in _MODES]
-    for leader, followers in zip(leaders, _MODES.values(), strict=True):
+def _ladder() -> Levels:
+    """(n, 3): a field, a mode that it follows, and by how many eighths."""
+    rungs = []
+    for mode, followers in _MODES.items():
+        leader = _field(*mode.split())
         for point, axis, eighths in map(str.split, followers.split(",")):
-            if point[-1] in "*~":
-                table[_field(point[:-1] + "r", axis), leader] = int(eighths)
-                mirror = -1 if point[-1] == "~" else 1
-                table[_field(point[:-1] + "l", axis), leader] = mirror * int(eighths)
-            else:
-                table[_field(point, axis), leader] = int(eighths)
+            signs = {"*": {"r": 1, "l": 1}, "~": {"r": 1, "l": -1}}.get(point[-1], {point[-1]: 1})
+            for side, sign in signs.items():
+                rungs.append((_field(point[:-1] + side, axis), leader, sign * int(eighths)))
     for right, left in ((GAZE.start, 2), (GAZE.start + 1, 2), (EYE_RATIO.start, 1)):
-        table[right + left, right] = 8
-        leaders.append(right)
-    return table, leaders
+        rungs.append((right + left, right, 8))
+    return np.array(rungs)
 
 
-_FOLLOWERS, _LEADERS = _follower_table()
+_LADDER = _ladder()
+_DEPTH = 4  # rungs from a mode to its furthest follower
+# Column i is how the levels change with a step of one level in field i, before rounding.
+MOVEMENTS: Floats = np.eye(FIELD_COUNT)
+MOVEMENTS[_LADDER[:, 0], _LADDER[:, 1]] = _LADDER[:, 2] / 8
 
 
 class Lattice:
@@ -85,29 +86,39 @@ class Lattice:
 
     def __init__(self, last: Levels, moved: Levels, grain: int) -> None:
         self.resting = last
-        self.prediction = last + np.sign(moved) * (np.abs(moved) * _MOMENTUM >> 3)
-        octave, fraction = divmod(int(last[_SCALE_FIELD]), 512)
-        size = np.full(FIELD_COUNT, 8192)
-        size[_PIXEL_FIELDS] = (512 + fraction) << (octave + 4)
-        self.steps = np.maximum((_STEPS * GRAINS[grain] * size + (1 << 15)) >> 16, 1)
-
-    @property
-    def basis(self) -> Floats:
-        """Column i is how the levels change with residual i, before rounding."""
-        basis: Floats = (np.eye(FIELD_COUNT) + _FOLLOWERS / 8) * self.steps
-        return basis
+        self.prediction, self.steps = np.empty((2, FIELD_COUNT), np.int64)
+        _expect(last, moved, GRAINS[grain], self.prediction, self.steps)
 
     def levels(self, residuals: Levels) -> Levels:
         own = residuals * self.steps
-        levels: Levels = self.prediction + own + ((_FOLLOWERS @ own + 4) >> 3)
+        levels: Levels = self.prediction + own + _followed(own)
         return levels
 
     def residuals(self, levels: Levels) -> Levels | None:
         """The inverse of `levels`, or None for a state between the steps."""
-        change = levels - self.prediction
-        own = np.zeros(FIELD_COUNT, np.int64)
-        for leader in _LEADERS:
-            own[leader] = change[leader] - ((_FOLLOWERS[leader] @ own + 4) >> 3)
-        own = change - ((_FOLLOWERS @ own + 4) >> 3)
+        own = change = levels - self.prediction
+        for _ in range(_DEPTH):  # each round settles the followers of those settled before
+            own = change - _followed(own)
         residuals, remainders = np.divmod(own, self.steps)
         return None if remainders.any() else residuals
+
+
+@kernel
+def _expect(last: Levels, moved: Levels, grain: int, prediction: Levels, steps: Levels) -> None:
+    scale = last[_SCALE_FIELD]
+    for field in range(FIELD_COUNT):
+        coasting = abs(moved[field]) * _MOMENTUM[field] >> 3
+        prediction[field] = last[field] + (coasting if moved[field] > 0 else -coasting)
+        size = (512 + (scale & 511)) << ((scale >> 9) + 4) if _IS_IN_PIXELS[field] else 8192
+        steps[field] = max((_STEPS[field] * grain * size + (1 << 15)) >> 16, 1)
+
+
+@kernel
+def _followed(own: Levels) -> Levels:
+    """How far each field is carried by the modes that it follows."""
+    eighths = np.zeros(FIELD_COUNT, np.int64)
+    for rung in range(len(_LADDER)):
+        eighths[_LADDER[rung, 0]] += _LADDER[rung, 2] * own[_LADDER[rung, 1]]
+    for field in range(FIELD_COUNT):
+        eighths[field] = (eighths[field] + 4) >> 3
+    return eighths

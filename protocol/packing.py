@@ -15,23 +15,13 @@ from protocol.kinds import Kind
 from protocol.lattice import Lattice, Levels
 from protocol.packet import FULL_CONFIDENCE, TIME_WRAP_MS, Packet
 from protocol.rangecoder import Coder, Model
+from protocol.residuals import code_residuals
 from protocol.staging import FEATURES, MAX_MIX, SHARES, SLOT_BITS, Mix, Region, Slot, Staging
 
 Shot: TypeAlias = tuple[Packet, Staging]
 
 MAX_BUNDLE = 8  # frames
 
-# Fields that tend to rest together share a flag that says so.
-_PACKET_GROUPS = (
-    range(6),
-    range(6, 18),
-    range(18, 28),
-    range(28, 50),
-    range(50, 54),
-    range(54, 56),
-)
-_STAGING_GROUPS = (range(56, 60), range(60, 84), range(84, 88), range(88, 92))
-GROUPS = _PACKET_GROUPS + _STAGING_GROUPS
 _BLANK = Packet(0, False, 0, (0,) * fields.FIELD_COUNT)
 
 
@@ -43,25 +33,27 @@ class _History:
         self.packet = _BLANK
         self.levels: Levels = np.zeros(staged.FIELD_COUNT, np.int64)
         self.moved = np.zeros_like(self.levels)
-        self.residuals = [0] * staged.FIELD_COUNT
+        self.residuals = np.zeros_like(self.levels)
         self.gaps_ms = deque([33] * 3, maxlen=3)
         self.grain = 0
+        self._lattices: dict[int, Lattice] = {}  # for the next frame, by grain
 
     def lattice(self, grain: int) -> Lattice:
-        return Lattice(self.levels, self.moved, grain)
+        if grain not in self._lattices:
+            self._lattices[grain] = Lattice(self.levels, self.moved, grain)
+        return self._lattices[grain]
 
     def code_shot(self, coder: Coder, shot: Shot, grain: int, with_packet: bool) -> Shot:
         """Code a frame. Without `with_packet`, both ends know the packet already."""
         packet, staging = shot
         known = 0 if with_packet else fields.FIELD_COUNT
-        residuals = [0] * staged.FIELD_COUNT
+        residuals = np.zeros_like(self.levels)
         if not coder.reading:
             grain, residuals = self._residuals(packet.levels + staging.levels, grain, known)
         if coder.flag("regrain", grain != self.grain, 0.05):
             self.grain = coder.symbol("grain", grain, 3)
-        groups = _PACKET_GROUPS * with_packet + _STAGING_GROUPS
-        coded = self._code_residuals(coder, residuals, groups)
-        levels = self.lattice(self.grain).levels(np.array(coded))
+        self.residuals = code_residuals(coder, residuals, self.residuals, known)
+        levels = self.lattice(self.grain).levels(self.residuals)
         levels[:known] = packet.levels[:known]
         if (levels < staged.LOWEST).any() or (levels > staged.HIGHEST).any():
             raise ProtocolError("a packed frame is out of range; the stream is damaged")
@@ -75,37 +67,16 @@ class _History:
         steady = packet.found and self.packet.found
         self.moved = (levels - self.levels) * steady
         self.gaps_ms.append((packet.time_ms - self.packet.time_ms) % TIME_WRAP_MS)
-        self.packet, self.levels = packet, levels
+        self.packet, self.levels, self._lattices = packet, levels, {}
 
-    def _residuals(self, state: tuple[int, ...], grain: int, known: int) -> tuple[int, list[int]]:
+    def _residuals(self, state: tuple[int, ...], grain: int, known: int) -> tuple[int, Levels]:
         lattice = self.lattice(grain)
         levels = np.array(state)
         levels[:known] = lattice.prediction[:known]
         residuals = lattice.residuals(levels)
         if residuals is None:
             return self._residuals(state, 0, known)
-        return grain, residuals.tolist()
-
-    def _code_residuals(
-        self, coder: Coder, given: list[int], groups: tuple[range, ...]
-    ) -> list[int]:
-        coded = [0] * staged.FIELD_COUNT
-        for group in groups:
-            name = group.start
-            was_moving = any(self.residuals[name : group.stop])
-            if not coder.flag(("moves", name, was_moving), any(given[name : group.stop]), 0.25):
-                continue
-            count = 0
-            for field in group:
-                value, last = given[field], self.residuals[field]
-                forced = not count and field == group[-1]
-                if forced or coder.flag(("field", field, count > 0), value, 0.125):
-                    trend = (last > 0) - (last < 0)
-                    sign = -1 if coder.flag(("sign", name, trend), value < 0) else 1
-                    coded[field] = sign * coder.positive((name, abs(last) > 1), abs(value))
-                    count += 1
-        self.residuals = coded
-        return coded
+        return grain, residuals
 
     def _code_packet(self, coder: Coder, packet: Packet, levels: Levels) -> Packet:
         last = self.packet

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from protocol.jit import kernel
+from protocol.jit import inner, kernel, signed
 from protocol.limits import MAX_MESSAGE_BYTES
 
 Registers: TypeAlias = NDArray[np.int64]
@@ -29,7 +29,7 @@ def contexts(count: int, chance_of_one: float = 0.5) -> Contexts:
     return np.tile(np.array([round((1 - chance_of_one) * 65536), 4], np.int32), (count, 1))
 
 
-@kernel
+@inner
 def code_fixed(registers: Registers, data: Octets, chance: int, bit: int) -> int:
     """Code a bit whose chance of being 0 is `chance` / 65536."""
     reading, value, width = registers[_READING], registers[_VALUE], registers[_RANGE]
@@ -61,10 +61,10 @@ def code_fixed(registers: Registers, data: Octets, chance: int, bit: int) -> int
     return bit
 
 
-@kernel
+@inner
 def code_bit(registers: Registers, data: Octets, model: Contexts, context: int, bit: int) -> int:
     """Code a bit, and teach its context."""
-    chance, weight = model[context, 0], model[context, 1]
+    chance, weight = signed(model[context, 0]), model[context, 1]
     bit = code_fixed(registers, data, chance, bit)
     if bit:
         model[context, 0] = chance - (chance - _MARGIN) // weight
@@ -74,7 +74,7 @@ def code_bit(registers: Registers, data: Octets, model: Contexts, context: int, 
     return bit
 
 
-@kernel
+@inner
 def code_positive(registers: Registers, data: Octets, model: Contexts, first: int, n: int) -> int:
     """Code a number from 1 up: its exponent in unary, then its other bits."""
     exponent = 0
@@ -89,9 +89,22 @@ def code_positive(registers: Registers, data: Octets, model: Contexts, first: in
         if place == exponent - 1:
             bit = code_bit(registers, data, model, first + 8 + min(place, 7), bit)
         else:
-            bit = code_fixed(registers, data, _EVEN, bit)
+            bit = code_fixed(registers, data, signed(_EVEN), bit)
         result = result << 1 | bit
     return result
+
+
+@kernel
+def _code_symbol(registers: Registers, data: Octets, tree: Contexts, value: int, bits: int) -> int:
+    node = 1
+    for place in range(bits - 1, -1, -1):
+        node = node << 1 | code_bit(registers, data, tree, node, value >> place & 1)
+    return node - (1 << bits)
+
+
+@kernel
+def _code_number(registers: Registers, data: Octets, model: Contexts, n: int) -> int:
+    return code_positive(registers, data, model, signed(0), n)
 
 
 class Model:
@@ -131,12 +144,12 @@ class Coder:
         return int(self.registers[_POSITION]) + 1
 
     def flag(self, name: object, value: object, chance: float = 0.5) -> bool:
-        table = self.model.table(name, 1, chance)
-        return bool(code_bit(self.registers, self.data, table, 0, 1 if value else 0))
+        table = self.model.table(name, 2, chance)
+        return bool(_code_symbol(self.registers, self.data, table, 1 if value else 0, 1))
 
     def positive(self, name: object, value: int) -> int:
         table = self.model.table((name, "size"), NUMBER_CONTEXTS)
-        return code_positive(self.registers, self.data, table, 0, max(int(value), 1))
+        return _code_number(self.registers, self.data, table, max(int(value), 1))
 
     def natural(self, name: object, value: int) -> int:
         return self.positive(name, value + 1) - 1
@@ -150,10 +163,7 @@ class Coder:
     def symbol(self, name: object, value: int, bits: int) -> int:
         """Code a number below 2 ** bits, learning how often each occurs."""
         table = self.model.table(name, 1 << bits)
-        node = 1
-        for place in reversed(range(bits)):
-            node = node << 1 | code_bit(self.registers, self.data, table, node, value >> place & 1)
-        return node - (1 << bits)
+        return _code_symbol(self.registers, self.data, table, int(value), bits)
 
     def finish(self) -> bytes:
         """The shortest payload that reads back as what was written."""

@@ -61,6 +61,12 @@ class ViewUpdate:
     planes: Plane  # (4, *view_size): luma, blue and red chroma, matte
 
 
+@dataclass(frozen=True, eq=False)
+class Draft:
+    update: ViewUpdate
+    coder: Coder  # which has written it
+
+
 class ViewCoder:
     """The adaptive state of one region's views."""
 
@@ -70,16 +76,16 @@ class ViewCoder:
         self._model = Model()
         self._header = (0, 8, 32, 48)
 
-    def size_of(self, update: ViewUpdate) -> int:
-        """The bytes that `write` would give."""
+    def draft(self, update: ViewUpdate) -> Draft:
+        """Code an update to learn its size, which commits to nothing until it is written."""
         coder = Coder(self._model.copy())
         self._code(coder, update)
-        return coder.size
+        return Draft(update, coder)
 
-    def write(self, update: ViewUpdate) -> bytes:
-        coder = Coder(self._model)
-        self._remember(self._code(coder, update))
-        return coder.finish()
+    def write(self, draft: Draft) -> bytes:
+        self._model = draft.coder.model
+        self._remember(draft.update)
+        return draft.coder.finish()
 
     def read(self, payload: bytes) -> ViewUpdate:
         return self._remember(self._code(Coder(self._model, payload), None))

@@ -21,6 +21,8 @@ class Budget:
     def __post_init__(self) -> None:
         if self.kbps is not None and not MIN_KBPS <= self.kbps <= MAX_KBPS:
             raise ValueError(f"a budget is {MIN_KBPS} to {MAX_KBPS} kbit/s, not {self.kbps}")
+        if not self.bundle_s >= 0:
+            raise ValueError(f"a bundle waits 0 s or more, not {self.bundle_s}")
         if self.peak_kbps is not None and not self.peak_kbps > 0:
             raise ValueError(f"a peak rate is above 0, or None, not {self.peak_kbps}")
 

@@ -3,10 +3,8 @@
 import numpy as np
 
 from protocol.enrolment import Format
-from protocol.errors import SourceError
 from protocol.kinds import Kind, kind_of
 from protocol.lattice import Levels
-from protocol.limits import MAX_SIDE_PX, MIN_SIDE_PX
 from protocol.packet import FIELD_COUNT, FULL_CONFIDENCE, Packet, stamp
 from protocol.staging import Mix, Region, Staging
 from protocol.video import cell_grid
@@ -19,6 +17,7 @@ from sender.coding.sight import Sight
 from sender.coding.throttle import Throttle
 from sender.coding.wire import Wire
 from sender.reexamine import Reexaminer
+from sender.sources.upright import check_size
 from sender.tracking.choice import make_tracker
 from sender.tracking.face import Face, Tracker
 from shared.frame import Frame
@@ -43,6 +42,8 @@ class Encoder:
     """Encodes one stream. Its first frame sets its size; later ones are fitted into that."""
 
     def __init__(self, budget: Budget | None = None, tracker: Tracker | None = None) -> None:
+        if not isinstance(budget, Budget | None):
+            raise TypeError(f"a budget is written Budget(kbps=8), not {budget!r}")
         self.budget = budget or Budget()  # may be replaced between frames
         self._tracker = Reexaminer(tracker or make_tracker())
         self._wire = Wire()
@@ -52,7 +53,9 @@ class Encoder:
         """The messages to send now. Without `refine` no view is begun, which saves time."""
         if self._stream is None:
             self._wire.account.earn(self.budget, 0)
-            self._stream = _Stream(_size_of(frame), self._wire)
+            height, width = frame.picture.shape[:2]
+            check_size(width, height, "the picture")
+            self._stream = _Stream((width, height), self._wire)
         time_s = self._wire.begin(frame.time_s, self.budget)
         frame = Frame(fitted(frame.picture, *self._stream.scene.size), time_s)
         self._stream.encode(Sight(frame), self._tracker.track(frame), refine)
@@ -75,16 +78,6 @@ class Encoder:
         """The last frame as the receiver's model draws it; None while no face is modelled."""
         moment = self._stream.scene.basis() if self._stream else None
         return moment if moment and moment.figure else None
-
-
-def _size_of(frame: Frame) -> tuple[int, int]:
-    height, width = frame.picture.shape[:2]
-    if not MIN_SIDE_PX <= min(width, height) <= max(width, height) <= MAX_SIDE_PX:
-        raise SourceError(
-            f"the picture is {width}x{height}; scale it so that each side has "
-            f"{MIN_SIDE_PX} to {MAX_SIDE_PX} pixels"
-        )
-    return width, height
 
 
 class _Stream:

@@ -9,13 +9,14 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from protocol.jit import kernel
 from protocol.packet import POINTS, pose_of
 from protocol.points import POINT, Floats, ImagePoints
 from protocol.staging import Region
 from protocol.view import view_size
 from shared.frame import Picture
 from shared.pose import project
-from shared.rig import State, Vertices, turn
+from shared.rig import State, Vertices
 
 # What each region's canvas is centred on, in the head frame.
 _CENTRES = {
@@ -25,6 +26,7 @@ _CENTRES = {
     Region.EYE_L: (0.36, -0.1, -0.06),
     Region.MOUTH: (0, 0.76, -0.2),
 }
+_UNALIASED_ZOOM = 0.55  # below it a picture is halved before it is warped
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +43,10 @@ class Canvas:
 
     @classmethod
     def around(cls, centre: Floats, roll: float, zoom: float, size: tuple[int, int]) -> Self:
-        matrix = np.eye(3)
-        matrix[:2, :2] = turn(-roll, zoom)
-        matrix[:2, 2] = (np.array(size) - 1) / 2 - matrix[:2, :2] @ centre
-        return cls(matrix, size)
+        cos, sin = zoom * math.cos(math.radians(roll)), zoom * math.sin(math.radians(roll))
+        (x, y), middle_x, middle_y = centre.tolist(), (size[0] - 1) / 2, (size[1] - 1) / 2
+        across, down = middle_x - cos * x - sin * y, middle_y + sin * x - cos * y
+        return cls(np.array([[cos, sin, across], [-sin, cos, down], [0, 0, 1]]), size)
 
     @classmethod
     def of_view(cls, region: Region, detail: int, state: State, picture: tuple[int, int]) -> Self:
@@ -67,15 +69,18 @@ class Canvas:
         """The same rectangle with another number of pixels."""
         return Canvas(Canvas.over(self.size, size).matrix @ self.matrix, size)
 
+    def widened(self, margin_px: int) -> "Canvas":
+        matrix = self.matrix.copy()
+        matrix[:2, 2] += margin_px
+        return Canvas(matrix, (self.size[0] + 2 * margin_px, self.size[1] + 2 * margin_px))
+
     def locate(self, points: ImagePoints) -> Floats:
         """Source pixels as this canvas's. Any third column is ignored."""
-        matrix = self.matrix.astype(points.dtype)
-        located: Floats = points[:, :2] @ matrix[:2, :2].T + matrix[:2, 2]
-        return located
+        return _mapped(self.matrix, points, 2)
 
     def place(self, vertices: Vertices) -> Floats:
         """(vertices, 3): this canvas's pixels, and depth."""
-        return np.column_stack([self.locate(vertices), vertices[:, 2]])
+        return _mapped(self.matrix, vertices, 3)
 
     def to_source(self, places: Floats) -> ImagePoints:
         """The inverse of `locate`."""
@@ -83,7 +88,7 @@ class Canvas:
 
     @functools.cached_property
     def _inverse(self) -> "Canvas":
-        return Canvas(np.linalg.inv(self.matrix), self.size)
+        return Canvas(np.asarray(cv2.invert(self.matrix)[1], float), self.size)
 
     def take(self, image: NDArray[Any], on: "Canvas", border: int) -> NDArray[Any]:
         """A smooth image that lies on another canvas, as seen here."""
@@ -93,23 +98,34 @@ class Canvas:
 
     def cut(self, picture: Picture, interpolation: int = cv2.INTER_CUBIC) -> Picture:
         """The source as seen here, without aliasing. Beyond its edge, the edge repeats."""
-        width, height = self.size
-        back = np.linalg.inv(self.matrix)
-        corners = (
-            np.array([[0, 0, 1], [width, 0, 1], [0, height, 1], [width, height, 1]]) @ back[:2].T
-        )
-        margin = 3 / min(self.zoom, 1)
-        limit = np.array(picture.shape[1::-1])
-        left, top = np.clip(corners.min(0) - margin, 0, limit - 2).astype(int)
-        right, bottom = np.clip(corners.max(0) + margin, (left + 2, top + 2), limit).astype(int)
-        part = picture[top:bottom, left:right]
-        back[:2, 2] -= left, top
-        zoom = self.zoom
-        while zoom < 0.55 and min(part.shape[:2]) > 3:
+        back, zoom, part = self._inverse.matrix[:2], self.zoom, picture
+        if zoom < _UNALIASED_ZOOM:
+            width, height = self.size
+            corners = self.to_source(np.array([[0, 0], [width, 0], [0, height], [width, height]]))
+            limit, margin = np.array(picture.shape[1::-1]), 3 / zoom
+            left, top = np.clip(corners.min(0) - margin, 0, limit - 2).astype(int)
+            right, bottom = np.clip(corners.max(0) + margin, (left + 2, top + 2), limit).astype(int)
+            part, back = picture[top:bottom, left:right], back - ((0, 0, left), (0, 0, top))
+        while zoom < _UNALIASED_ZOOM and min(part.shape[:2]) > 3:
             even = part[: part.shape[0] & ~1, : part.shape[1] & ~1]
             part = np.asarray(cv2.resize(even, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA))
-            back = np.array([[0.5, 0, -0.25], [0, 0.5, -0.25], [0, 0, 1]]) @ back
-            zoom *= 2
+            back, zoom = back / 2 - (0, 0, 0.25), zoom * 2
         flags = interpolation | cv2.WARP_INVERSE_MAP
-        cut = cv2.warpAffine(part, back[:2], self.size, None, flags, cv2.BORDER_REPLICATE)
+        cut = cv2.warpAffine(part, back, self.size, None, flags, cv2.BORDER_REPLICATE)
         return np.asarray(cut, picture.dtype)
+
+
+def _mapped(matrix: Floats, points: Floats, columns: int) -> Floats:
+    mapped = np.empty((len(points), columns), np.float32)
+    _map(matrix, np.ascontiguousarray(points, np.float32), mapped)
+    return mapped
+
+
+@kernel
+def _map(matrix: Floats, points: Floats, mapped: Floats) -> None:
+    for at in range(len(points)):
+        x, y = points[at, 0], points[at, 1]
+        mapped[at, 0] = matrix[0, 0] * x + matrix[0, 1] * y + matrix[0, 2]
+        mapped[at, 1] = matrix[1, 0] * x + matrix[1, 1] * y + matrix[1, 2]
+        if mapped.shape[1] > 2:
+            mapped[at, 2] = points[at, 2]

@@ -21,13 +21,8 @@ _LOWER_LID_SHARE = 0.12  # of the opening; the upper lid does the rest
 _INNER_LIP_REACH = 0.9  # the opening's width over the mouth's
 _SIDE_POINT_AT = 0.58  # lip_upper_r and its like, from the middle (0) to a corner (1)
 
-
-def handles(points: HeadPoints, eye_ratio: Floats) -> HeadPoints:
-    """(HANDLES, 2): what the weights apply to."""
-    return np.vstack([points[:, :2], np.column_stack([(0, 0), eye_ratio])])
-
-
-REST_HANDLES = handles(AVERAGE_POINTS, np.full(2, REST_EYE_RATIO))
+# (HANDLES, 2): what the weights apply to, on the average face.
+REST_HANDLES = np.vstack([AVERAGE_POINTS[:, :2], [(0, REST_EYE_RATIO)] * 2])
 
 
 def only(name: str) -> Weights:

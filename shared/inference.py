@@ -28,7 +28,8 @@ def infer(places: HeadPoints, features: Weights, edges: NDArray[np.int32]) -> We
 
 def distances(these: Floats, those: Floats) -> Floats:
     """(len(these), len(those)), between points in a plane."""
-    result: Floats = np.hypot(these[:, :1] - those[:, 0], these[:, 1:2] - those[:, 1])
+    across, down = these[:, :1] - those[:, 0], these[:, 1:2] - those[:, 1]
+    result: Floats = np.sqrt(across * across + down * down)
     return result
 
 

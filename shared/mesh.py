@@ -30,6 +30,7 @@ _ZONES = (((0.3, 0.92, 1.08), 0.05), ((0.3, 1.7, 2.1), 0.09), ((2.6, 4.2, 5.4), 
 # The face's outline from the chin up, and how much of the chin's movement each anchor shares.
 _OVAL = {"jaw": 0.75, "jaw_angle": 0.3, "ear": 0.0, "temple": 0.0, "forehead": 0.0}
 _OVAL_VERTICES = 96
+_BAND = 0.7  # eye spans; triangles are drawn band by band, so that textures stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,4 +158,6 @@ def _triangulate(flat: HeadPoints, openings: list[Indices]) -> Indices:
         a, b, c, d = grid[:-1, :-1], grid[:-1, 1:], grid[1:, :-1], grid[1:, 1:]
         strips += [np.stack(corner, -1).reshape(-1, 3) for corner in ((a, b, c), (b, d, c))]
     triangles = np.vstack([skin, *strips]).astype(np.int32)
-    return np.asarray(triangles[(triangles != np.roll(triangles, 1, 1)).all(1)])
+    triangles = triangles[(triangles != np.roll(triangles, 1, 1)).all(1)]
+    x, y = flat[triangles].mean(1).T
+    return np.asarray(triangles[np.lexsort((x, y // _BAND))])

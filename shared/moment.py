@@ -14,9 +14,9 @@ from shared.figure import Figure
 from shared.frame import Picture
 from shared.orbit import draw_orbit
 from shared.overlay import Overlay
-from shared.raster import Texture
 from shared.rig import State
 from shared.room import draw_room
+from shared.texture import Texture
 from shared.view import View
 
 _OVERSAMPLING = 1.4  # drawing finer than this many times the finest view adds nothing
@@ -42,14 +42,14 @@ class Moment:
         if size != self.size:
             picture = cv2.resize(picture, self.size, interpolation=cv2.INTER_LINEAR)
         drawn = np.asarray(picture, np.uint8)
-        return self.overlay.lay_over(drawn) if self.overlay else drawn
+        if self.overlay:
+            self.overlay.lay_over(drawn)
+        return drawn
 
     def draw(self, canvas: Canvas) -> Texture:
         """The model alone, with the person's matte."""
         image = draw_room(self.room, self.state, self.size, canvas, sharp=False)
-        if self.figure:
-            self.figure.draw(image, canvas)
-        return image
+        return self.figure.draw(image, canvas) if self.figure else image
 
     def orbit(self, yaw: float, pitch: float, wireframe: bool) -> Picture:
         """The 3D mesh from another side; the angles are in degrees."""
@@ -83,5 +83,5 @@ class Moment:
             scale = pose_of(self.state).scale
             views = self.figure.blend(Region.MOUTH)
             zooms += [view.canvas.zoom * pose_of(view.state).scale / scale for view in views]
-        zoom = max(zooms, default=0.1) / 2 * _OVERSAMPLING
+        zoom = max(zooms, default=0.05) * _OVERSAMPLING
         return 1.0 if zoom > 0.7 else float(np.ceil(zoom * 8) / 8)

@@ -7,8 +7,6 @@ up its own place in a view.
 
 from typing import TypeAlias
 
-import numpy as np
-
 from protocol.jit import kernel
 from protocol.points import Floats
 from shared.mesh import OPENING_ROWS
@@ -68,4 +66,4 @@ def slide_mouth(now: Opening, then: Opening) -> Opening:
 def gap(opening: Opening) -> float:
     """The height at the middle, in eye spans."""
     middle = opening.shape[1] // 2
-    return float(np.maximum(opening[-1, middle, 1] - opening[0, middle, 1], 0))
+    return max(opening.item(-1, middle, 1) - opening.item(0, middle, 1), 0.0)

@@ -6,6 +6,7 @@ import numpy as np
 from protocol.packet import Pose, pose_of
 from shared.figure import Figure
 from shared.frame import Picture
+from shared.painting import paint
 from shared.pose import rotation
 from shared.raster import rasterise
 from shared.rig import SKULL_CENTRE, carriage
@@ -33,10 +34,10 @@ def draw_orbit(
     seen = (x >= 0) & (y >= 0) & (x <= size[0]) & (y <= size[1])
     triangles = figure.triangles[seen[figure.triangles].all(1)]
     if wireframe:
-        cover = rasterise(places.astype(np.float32), triangles, width, height)
+        cover = rasterise(places, triangles, (width, height))
         in_front = triangles[np.unique(cover[cover >= 0])]
         corners = np.rint(places[in_front, :2] * (1 << _SUBPIXEL_BITS)).astype(np.int32)
         cv2.polylines(image, list(corners), True, _WIRE, 1, cv2.LINE_AA, _SUBPIXEL_BITS)
     else:
-        figure.draw_at(image, places, triangles)
+        image = paint(image, places, triangles, figure.coats())
     return np.ascontiguousarray(image[..., :3])

@@ -7,6 +7,7 @@ import numpy as np
 
 from protocol.points import Floats
 from shared.frame import Picture
+from shared.texture import blend_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +27,6 @@ class Overlay:
     def alone(self, size: tuple[int, int]) -> Picture:
         return np.asarray(cv2.resize(self.video, size, interpolation=cv2.INTER_CUBIC), np.uint8)
 
-    def lay_over(self, picture: Picture) -> Picture:
-        height, width = picture.shape[:2]
-        opacity = cv2.resize(self.opacity, (width, height), interpolation=cv2.INTER_LINEAR)
-        video = self.alone((width, height))
-        return np.asarray(cv2.blendLinear(video, picture, opacity, 1 - opacity), np.uint8)
+    def lay_over(self, picture: Picture) -> None:
+        size = picture.shape[1::-1]
+        blend_in(picture, self.alone(size), np.asarray(cv2.resize(self.opacity, size)))

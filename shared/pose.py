@@ -34,7 +34,22 @@ def rotation_by(yaw: float, pitch: float, roll: float) -> Floats:
 
 def project(points: HeadPoints, pose: Pose) -> ImagePoints:
     """Where (n, 3) points of the head appear in the picture."""
-    return points @ rotation(pose)[:2].T * pose.scale + (pose.x, pose.y)
+    return _project(np.ascontiguousarray(points, float), _numbers(pose))
+
+
+def _numbers(pose: Pose) -> tuple[float, ...]:
+    return tuple(map(float, (pose.yaw, pose.pitch, pose.roll, pose.x, pose.y, pose.scale)))
+
+
+@kernel
+def _project(points: HeadPoints, pose: tuple[float, ...]) -> ImagePoints:
+    turn, seen = rotation_by(pose[0], pose[1], pose[2]), np.empty((len(points), 2))
+    for at in range(len(points)):
+        x, y, z = points[at, 0], points[at, 1], points[at, 2]
+        for axis in range(2):
+            turned = turn[axis, 0] * x + turn[axis, 1] * y + turn[axis, 2] * z
+            seen[at, axis] = pose[3 + axis] + pose[5] * turned
+    return seen
 
 
 def to_front_view(seen: ImagePoints, pose: Pose, depth_pattern: HeadPoints) -> HeadPoints:
@@ -42,9 +57,17 @@ def to_front_view(seen: ImagePoints, pose: Pose, depth_pattern: HeadPoints) -> H
 
     A picture has no depth, so each point borrows it from its (n, 3) place at rest.
     """
-    turn = rotation(pose)
-    flat = (seen - (pose.x, pose.y)) / pose.scale
-    front = np.array(depth_pattern, dtype=float)
-    for _ in range(TRANSFER_PASSES):
-        front[:, :2] = np.column_stack([flat, front @ turn[2]]) @ turn[:, :2]
+    front = np.array(depth_pattern, float, order="C")
+    _transfer(np.ascontiguousarray(seen, float), _numbers(pose), front)
     return front[:, :2]
+
+
+@kernel
+def _transfer(seen: ImagePoints, pose: tuple[float, ...], front: HeadPoints) -> None:
+    turn = rotation_by(pose[0], pose[1], pose[2])
+    for at in range(len(seen)):
+        x, y = (seen[at, 0] - pose[3]) / pose[5], (seen[at, 1] - pose[4]) / pose[5]
+        for _ in range(TRANSFER_PASSES):
+            z = turn[2, 0] * front[at, 0] + turn[2, 1] * front[at, 1] + turn[2, 2] * front[at, 2]
+            for axis in range(2):
+                front[at, axis] = turn[0, axis] * x + turn[1, axis] * y + turn[2, axis] * z

@@ -5,17 +5,19 @@ import numpy as np
 
 from protocol.cells import Cells
 from protocol.coefficients import Plane
+from protocol.jit import kernel
 from protocol.points import Floats
 from protocol.view import ViewUpdate
 from shared import wavelet
-from shared.raster import Texture
+from shared.quad import load, load_bytes, store_bytes
+from shared.texture import Texture, blend_in, blurred
 
 # From red, green, blue and matte to luma, blue and red chroma, and matte (ITU-R BT.601).
 TO_PLANES = np.array(
     [[0.299, 0.587, 0.114, 0], [-0.169, -0.331, 0.5, 0], [0.5, -0.419, -0.081, 0], [0, 0, 0, 1]],
     np.float32,
 )
-FROM_PLANES = np.linalg.inv(TO_PLANES)
+_BY_PLANE = np.ascontiguousarray(np.linalg.inv(TO_PLANES).T)
 CHROMA_STEP = 1.2  # of luma's
 SOFTNESS_PX = (1.0, 2.4)  # the deviations of the two blurs
 FLOW_STEP = 1 / 24  # eye spans
@@ -34,11 +36,26 @@ def expand(plane: Plane, step: float) -> Floats:
     return wavelet.synthesise(plane.astype(np.float32) * np.float32(step))
 
 
-def colour_change(update: ViewUpdate, attention: Floats) -> Floats:
-    """(height, width, 4): what to add to the predicted red, green, blue and matte."""
+def corrected(image: Texture, update: ViewUpdate, attention: Floats) -> Texture:
+    """A softened prediction, with a view's coefficients added."""
     steps = plane_steps(update.colour_step, update.matte_step)
-    planes = [expand(*pair) / attention for pair in zip(update.planes, steps, strict=True)]
-    return np.asarray(cv2.transform(cv2.merge(planes), FROM_PLANES))
+    luma, blue, red, matte = (expand(*pair) for pair in zip(update.planes, steps, strict=True))
+    result = image.copy()
+    _correct(result, luma, blue, red, matte, attention)
+    return result
+
+
+@kernel
+def _correct(
+    image: Texture, luma: Floats, blue: Floats, red: Floats, matte: Floats, attention: Floats
+) -> None:
+    height, width = attention.shape
+    for y in range(height):
+        for x in range(width):
+            change = luma[y, x] * load(_BY_PLANE, 0) + blue[y, x] * load(_BY_PLANE, 4)
+            change += red[y, x] * load(_BY_PLANE, 8) + matte[y, x] * load(_BY_PLANE, 12)
+            at = image.ctypes.data + 4 * (y * width + x)
+            store_bytes(at, load_bytes(at) + change * (np.float32(1) / attention[y, x]))
 
 
 def flow_field(flow: Plane) -> Floats:
@@ -48,11 +65,9 @@ def flow_field(flow: Plane) -> Floats:
 
 def softened(image: Texture, soft: Cells) -> Texture:
     """A prediction with the detail wiped from some cells."""
-    result = image
+    result = image.copy()
     for cells, sigma_px in zip(soft, SOFTNESS_PX, strict=True):
         if cells.any():
-            share = cv2.resize(cells.astype(np.float32), image.shape[1::-1])
-            side = 2 * round(2 * sigma_px) + 1
-            blurred = cv2.GaussianBlur(image, (side, side), sigma_px)
-            result = np.asarray(cv2.blendLinear(blurred, result, share, 1 - share), np.uint8)
+            share = np.asarray(cv2.resize(cells.astype(np.float32), image.shape[1::-1]))
+            blend_in(result, blurred(image, sigma_px, round(2 * sigma_px)), share)
     return result

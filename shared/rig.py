@@ -6,17 +6,19 @@ from typing import Self, TypeAlias
 import numpy as np
 
 from protocol.enrolment import MAX_SHAPE_LEVEL, SHAPE_STEP, Person
-from protocol.jit import kernel
+from protocol.jit import inner, kernel
 from protocol.packet import EYE_RATIO, POINTS, Packet, Pose
 from protocol.points import AVERAGE_POINTS, Floats, HeadPoints
-from protocol.staging import BODY, OUTLINE, STEP, ZERO, Region, Staging
+from protocol.staging import BODY, FIELD_COUNT, OUTLINE, STEP, ZERO, Region, Staging
 from shared.anatomy import AVERAGE_ANCHORS
-from shared.contours import REST_HANDLES, handles
+from shared.contours import REST_HANDLES
 from shared.inference import distances
 from shared.mesh import generic_mesh
 from shared.openings import Opening
 from shared.pose import project, rotation_by
+from shared.quad import load, quad, store
 from shared.skinning import skinning
+from shared.sparse import Sparse
 
 State: TypeAlias = Floats  # (FIELD_COUNT,): a frame's values, laid out as in `protocol.staging`
 Vertices: TypeAlias = Floats  # (vertices, 3): source pixels, with depth
@@ -25,9 +27,21 @@ AVERAGE_SHAPE = np.vstack([AVERAGE_POINTS, AVERAGE_ANCHORS])
 SKULL_CENTRE = np.array([0, 0.1, 0.55])
 NECK = np.array([0, 1.1, 0.7])  # what the head turns about, and where the body hangs
 CARRIERS = ((0, 3), (4, 6), (7, 9))  # the first and last row of each part of a carriage
+ROWS = 10
+NO_FIELD = FIELD_COUNT  # stands for a handle's axis that no state has
+# (handles, 2): the fields that move the points, the lids and the outline along x and y.
+HANDLE_FIELDS = np.vstack(
+    [
+        np.r_[POINTS].reshape(-1, 2),
+        np.column_stack([[NO_FIELD] * 2, np.r_[EYE_RATIO]]),
+        np.r_[OUTLINE].reshape(-1, 2),
+    ]
+)
+_HANDLES_AT_REST = np.pad(REST_HANDLES, ((0, len(HANDLE_FIELDS) - len(REST_HANDLES)), (0, 0)))
 _BODY = BODY.start
 _POINTS = len(AVERAGE_POINTS)
 _STIFFNESS = 0.02  # eye spans; lets a spline pass beside landmarks that crowd each other
+_LEAST_WEIGHT = 0.002  # a handle that counts for less moves a vertex by a tenth of a pixel at most
 _BODY_DEPTH = 1.0  # eye spans behind the eyes
 
 
@@ -75,7 +89,7 @@ def _spline(values: Floats, at: HeadPoints) -> Floats:
     system[:-1, :-1] = np.hypot(distances(knots, knots), 0.15) - _STIFFNESS * np.eye(len(knots))
     system[-1, -1] = 0
     weights = np.linalg.solve(system, np.vstack([values, np.zeros(values.shape[1])]))
-    result: Floats = np.hypot(distances(at, knots), 0.15) @ weights[:-1] + weights[-1]
+    result: Floats = np.sqrt(distances(at, knots) ** 2 + 0.15**2) @ weights[:-1] + weights[-1]
     return result
 
 
@@ -112,9 +126,16 @@ class Rig:
         )
 
         skin = skinning()
-        self.follows = np.hstack([self.mesh.weights, skin.outline]).astype(np.float32)
+        follows = np.hstack([self.mesh.weights, skin.outline]).astype(np.float32)
+        self._follows = Sparse.of(follows, _LEAST_WEIGHT)
+        self._all = np.arange(len(rest))
+        self._openings = {
+            region: (self.rest[grid, :2], follows[grid.ravel()])
+            for region, grid in self.mesh.openings.items()
+        }
         ones = np.ones((len(rest), 1))
-        self._carried = np.hstack(
+        # (vertices, ROWS): each at rest, shared out among skull, hair and body
+        self.carried: Floats = np.hstack(
             [
                 skin.skull[:, None] * np.hstack([rest, ones]),
                 skin.hair[:, None] * np.hstack([rest[:, :2] - SKULL_CENTRE[:2], ones]),
@@ -128,29 +149,48 @@ class Rig:
 
     def expression(self, state: State) -> HeadPoints:
         """(vertices, 2): how far points, lids and outline move each vertex from rest."""
-        face = handles(state[POINTS].reshape(-1, 2), state[EYE_RATIO]) - REST_HANDLES
-        moves = np.vstack([face, state[OUTLINE].reshape(-1, 2)]).astype(np.float32)
-        return self.follows @ moves
+        moved = np.zeros((len(self.rest), 2), np.float32)
+        self._follows.add_to(moved, _moves(state), self._all)
+        return moved
 
-    def openings(self, moved: HeadPoints) -> dict[Region, Opening]:
+    def openings(self, state: State) -> dict[Region, Opening]:
         """The eyes' and the mouth's vertices in the head frame."""
-        grids = self.mesh.openings.items()
-        return {region: self.rest[grid, :2] + moved[grid] for region, grid in grids}
-
-    def carried(self, moved: HeadPoints) -> Floats:
-        """(vertices, 10): the moved vertices, shared out among skull, hair and body."""
-        return _carry(self._carried, np.ascontiguousarray(moved, np.float32))
+        moves = _moves(state)
+        return {
+            region: rest + (follows @ moves).reshape(rest.shape)
+            for region, (rest, follows) in self._openings.items()
+        }
 
     def place(self, state: State, moved: HeadPoints) -> Vertices:
         """Pose the mesh after moving each vertex by `moved` in its own frame."""
-        return self.carried(moved) @ carriage(state).astype(np.float32)
+        return _place(self.carried, np.ascontiguousarray(moved, np.float32), carriage(state))
+
+
+def _moves(state: State) -> Floats:
+    """(handles, 2): how far each is from rest."""
+    padded = np.concatenate((state, (0,)))
+    moves: Floats = (padded[HANDLE_FIELDS] - _HANDLES_AT_REST).astype(np.float32)
+    return moves
+
+
+@inner
+def share_of(carried: Floats, moved: HeadPoints, vertex: int, row: int) -> np.float32:
+    """What multiplies a row of the carriage, for a vertex that has moved."""
+    share: np.float32 = carried[vertex, row]
+    for first, last in CARRIERS:
+        if first <= row < first + 2:
+            share += carried[vertex, last] * moved[vertex, row - first]
+    return share
 
 
 @kernel
-def _carry(at_rest: Floats, moved: HeadPoints) -> Floats:
-    carried = at_rest.copy()
+def _place(carried: Floats, moved: HeadPoints, matrix: Floats) -> Vertices:
+    vertices, rows = np.empty((len(moved), 3), np.float32), np.empty((ROWS, 4), np.float32)
+    for row in range(ROWS):
+        store(rows, 4 * row, quad(matrix[row, 0], matrix[row, 1], matrix[row, 2], 0))
     for vertex in range(len(moved)):
-        for first, share in CARRIERS:
-            for axis in range(2):
-                carried[vertex, first + axis] += at_rest[vertex, share] * moved[vertex, axis]
-    return carried
+        place = quad(0, 0, 0, 0)
+        for row in range(ROWS):
+            place += share_of(carried, moved, vertex, row) * load(rows, 4 * row)
+        vertices[vertex, 0], vertices[vertex, 1], vertices[vertex, 2] = place[0], place[1], place[2]
+    return vertices

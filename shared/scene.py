@@ -21,12 +21,13 @@ from protocol.staging import SHARES, Mix, Region, Slot, Staging, served_by
 from protocol.view import ViewUpdate
 from shared.attention import attention
 from shared.canvas import Canvas
-from shared.figure import Blend, Figure
+from shared.figure import Figure
 from shared.moment import Moment
-from shared.raster import Texture
-from shared.residual import colour_change, flow_field, softened
+from shared.outfit import Blend
+from shared.residual import corrected, flow_field, softened
 from shared.rig import Rig, state_of
 from shared.room import draw_room
+from shared.texture import Texture
 from shared.view import PersonView, View
 
 # A region's picture follows its mix with this time constant, so that no view pops in. Eyes and
@@ -45,18 +46,19 @@ class Scene:
         self.mixes: dict[Region, dict[View, float]] = {}
         self._shown: dict[Region, dict[View, float]] = {}
         self._frame: tuple[float, Packet, Staging] | None = None
+        self._basis: Moment | None = None  # until anything changes
         self._shown_at_s = -math.inf
 
     def enrol(self, person: Person) -> None:
         """Start on a new person, in the same room."""
-        self.rig = Rig(person)
+        self.rig, self._basis = Rig(person), None
         self.banks = {slot: view for slot, view in self.banks.items() if slot.bank is Region.ROOM}
         for blends in (self.mixes, self._shown):
             for region in blends.keys() - {Region.ROOM}:
                 del blends[region]
 
     def advance(self, time_s: float, packet: Packet, staging: Staging) -> None:
-        self._frame = (time_s, packet, staging)
+        self._frame, self._basis = (time_s, packet, staging), None
         for region, mix in staging.mixes.items():
             self.mixes[region] = self.resolve(mix)
 
@@ -72,14 +74,15 @@ class Scene:
 
     def bank(self, slot: Slot, view: View, show: bool) -> None:
         """Keep a view. One that was taken in this very frame is also shown."""
-        self.banks[slot] = view
+        self.banks[slot], self._basis = view, None
         if show:
             for region in served_by(slot.bank):
                 self.mixes[region] = {view: 1.0}
 
     def basis(self) -> Moment:
         """This frame with every fade finished: what a new view is predicted from."""
-        return self._moment(self.mixes)
+        self._basis = self._basis or self._moment(self.mixes)
+        return self._basis
 
     def show(self) -> Moment:
         """This frame as the viewer sees it. Call once, after its views are banked."""
@@ -128,23 +131,20 @@ class Prediction:
         moment = self.moment
         is_room = self.region is Region.ROOM
         image = draw_room(moment.room, moment.state, moment.size, self.canvas, sharp=is_room)
-        if moment.figure:
-            moment.figure.draw(image, self.canvas, sharp=True)
-        return image
+        return moment.figure.draw(image, self.canvas, sharp=True) if moment.figure else image
 
     @functools.cached_property
     def attention(self) -> Floats:
         return attention(self.canvas, self.moment.state)
 
     def corrected(self, update: ViewUpdate) -> Texture:
-        change = colour_change(update, self.attention)
-        return np.asarray(cv2.add(softened(self.image, update.soft), change, dtype=cv2.CV_8U))
+        return corrected(softened(self.image, update.soft), update, self.attention)
 
     def view(self, image: Texture) -> View:
         state, figure = self.moment.state, self.moment.figure
         if self.region is Region.ROOM or self._rig is None:
             image[..., 3] = 0
-            return View(self.region, state, *View.enlarge(image, self.canvas))
+            return View(self.region, state, *View.framed(image, self.canvas))
         bend = figure.bend if figure else np.zeros((len(self._rig.rest), 2), np.float32)
         return PersonView.taken(self.region, state, image, self.canvas, self._rig, bend)
 

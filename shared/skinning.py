@@ -39,10 +39,15 @@ class Skinning:
     masks: dict[Region, Floats]
     reach: dict[Region, Floats]  # a region's mask with those of the regions within it
 
+    @functools.cached_property
+    def stacked_masks(self) -> Floats:
+        """(regions, vertices), in the order of `masks`."""
+        return np.array(list(self.masks.values()))
+
 
 def ramp(value: Floats | float, start: Floats | float, end: Floats | float) -> Floats:
     """Rises smoothly from 0 at `start` to 1 at `end`."""
-    along = np.clip((value - start) / (end - start), 0, 1)
+    along = np.minimum(np.maximum((value - start) / (end - start), 0), 1)
     eased: Floats = along * along * (3 - 2 * along)
     return eased
 

@@ -9,8 +9,8 @@ from protocol.points import Floats
 from protocol.staging import Region
 from shared.mesh import OPENING_ROWS, generic_mesh
 from shared.openings import IRIS_RADIUS, Opening
-from shared.raster import Texture
 from shared.skinning import ramp
+from shared.texture import Texture
 
 _SIDE_PX = 96
 _MOUTH_SIZE = (0.5, 0.32)  # width and height of the painted opening, in eye spans

@@ -1,6 +1,5 @@
 """A view (Darrell 1995): a picture of one region, with the state and shape that it shows."""
 
-import itertools
 from dataclasses import dataclass
 
 import cv2
@@ -11,13 +10,9 @@ from protocol.points import Floats, HeadPoints
 from protocol.staging import Region
 from shared.canvas import Canvas
 from shared.openings import Opening
-from shared.raster import MATTE_CLEAR, Texture
 from shared.rig import Rig, State, carriage
+from shared.texture import MARGIN_PX, MATTE_CLEAR, Texture, with_margin
 
-# Taps for a quarter of a pixel before and after. With the Catmull-Rom spline that redraws a view,
-# they pass all detail up to 0.3 cycles a pixel within 1%, so redrawing neither blurs nor rings.
-_TAPS = np.array([0, -0.0085, 0.044, -0.1434, 0.8887, 0.2891, -0.0966, 0.0336, -0.0069], np.float32)
-_PHASES = (_TAPS[::-1].copy(), _TAPS)
 _SKIN_LEVEL = 150  # the brightest channel of skin in the light for which stand-ins are painted
 
 
@@ -25,18 +20,12 @@ _SKIN_LEVEL = 150  # the brightest channel of skin in the light for which stand-
 class View:
     region: Region
     state: State
-    texture: Texture  # at twice the size sent, so that plain interpolation keeps it sharp
+    texture: Texture  # the image as sent, with a margin
     canvas: Canvas  # of the texture
 
     @staticmethod
-    def enlarge(image: Texture, canvas: Canvas) -> tuple[Texture, Canvas]:
-        width, height = canvas.size
-        texture = np.empty((height, 2, width, 2), np.uint32)
-        for (row, down), (column, across) in itertools.product(enumerate(_PHASES), repeat=2):
-            phase = cv2.sepFilter2D(image, -1, across, down, None, (-1, -1), 0, cv2.BORDER_REFLECT)
-            texture[:, row, :, column] = phase.view(np.uint32)[..., 0]
-        doubled = texture.view(np.uint8).reshape(2 * height, 2 * width, 4)
-        return doubled, canvas.resized((2 * width, 2 * height))
+    def framed(image: Texture, canvas: Canvas) -> tuple[Texture, Canvas]:
+        return with_margin(image), canvas.widened(MARGIN_PX)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,13 +48,12 @@ class PersonView(View):
         bend: HeadPoints,
     ) -> "PersonView":
         """Attach an image of the person to the mesh."""
-        moved = rig.expression(state)
-        texture, canvas = cls.enlarge(image, canvas)
-        places = canvas.locate(rig.place(state, moved + bend))
-        height, width = image.shape[:2]
-        column, row = np.clip(places / 2, 0, (width - 1, height - 1)).astype(int).T
-        nearby = cv2.dilate(np.ascontiguousarray(image[..., 3]), np.ones((7, 7), np.uint8))
-        skin = image[row, column, :3][rig.mesh.outside == 0].max(1)
+        texture, canvas = cls.framed(image, canvas)
+        places = canvas.locate(rig.place(state, rig.expression(state) + bend))
+        column, row = np.clip(places, 0, np.subtract(canvas.size, 1)).astype(int).T
+        nearby = cv2.dilate(np.ascontiguousarray(texture[..., 3]), np.ones((7, 7), np.uint8))
+        face = rig.mesh.outside == 0
+        skin = texture[row[face], column[face], :3].max(1)
         return cls(
             region=region,
             state=state,
@@ -73,7 +61,7 @@ class PersonView(View):
             canvas=canvas,
             bend=bend,
             places=places,
-            openings=rig.openings(moved),
+            openings=rig.openings(state),
             axes=carriage(state)[:2, :2] @ canvas.matrix[:2, :2].T,
             present=nearby[row, column] > MATTE_CLEAR / 4,
             brightness=min(float(np.median(skin)) / _SKIN_LEVEL, 1.1),

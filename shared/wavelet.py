@@ -3,7 +3,7 @@
 import numpy as np
 
 from protocol.coefficients import bands
-from protocol.jit import kernel
+from protocol.jit import inner, kernel
 from protocol.points import Floats
 
 _LIFTS = np.array([-1.586134342, -0.05298011854, 0.8829110762, 0.4435068522], np.float32)
@@ -30,7 +30,7 @@ def _extents(plane: Floats) -> list[tuple[int, int]]:
     return [(level[2][0].stop, level[2][1].stop) for level in bands(*plane.shape)[1:]]
 
 
-@kernel
+@inner
 def _lift(rows: Floats, step: int, sign: float) -> None:
     """One lifting step down the columns, mirrored at both ends."""
     count = len(rows)

@@ -82,7 +82,7 @@ class Perception:
         except ImportError:
             raise SetupError(
                 "the perceptual distance needs facewire's `bench` extra; "
-                "in the checkout, run pip install '.[bench]'"
+                "run pip install huggingface-hub safetensors"
             ) from None
         try:
             cached = try_to_load_from_cache(MODEL, "model.safetensors")

@@ -260,4 +260,6 @@ def _trim(_connection: ServerConnection, _request: Request, response: Response) 
 def _cause(error: OSError) -> str:
     if isinstance(error, socket.gaierror):
         return "that name is not known"
+    if sys.platform == "win32":  # the C library does not know Winsock's codes
+        return (error.strerror or "the system refused").lower()
     return os.strerror(error.errno).lower() if error.errno else "the system refused"

@@ -15,7 +15,7 @@ from shared.avatar.expression import Expression
 from shared.avatar.likeness import MATTE_SLACK, Likeness
 from shared.avatar.nodes import EYES, head_frame
 from shared.mesh import OPENING_ROWS, Indices
-from shared.raster import MATTE_CLEAR, MATTE_SOLID, Texture
+from shared.texture import MATTE_CLEAR, MATTE_SOLID, Texture
 
 _DEEPEST = 0.45  # eye spans behind the skull's centre; the sheet is flat beyond
 _UNWRAP = 0.6  # extra texture for each eye span of depth at the sides, where a profile has some

@@ -93,7 +93,7 @@ class AvatarEncoder:
         self._wire.close_bundle()
         return self._wire.take()
 
-    def receive(self, _message: bytes) -> list[bytes]:
+    def receive(self, message: bytes) -> list[bytes]:
         """Nothing: the far end cannot ask about a face that it has not been shown."""
         return []
 

@@ -19,6 +19,7 @@ _STILL_PX = 0.2
 _REKEY_PX = 6.0
 _REKEY_S = 2.0
 _STILL_LOOK_S = 0.09  # how often a room that stands still is checked
+_CALM_SHARE, _CALM_LEVELS = 0.05, 0.12  # a difference that changes less is only noise
 _FAINTEST_CORNER = 4e-4  # OpenCV's measure; fainter ones are noise on a bare wall
 _USABLE_LEVELS = (12, 244)  # darker or brighter pixels do not follow the exposure
 _FEWEST_PIXELS = 60
@@ -29,6 +30,7 @@ class Backdrop:
     def __init__(self) -> None:
         self.room: Floats = np.zeros(4)  # a state's ROOM values
         self.light: Floats = np.zeros(3)  # the first three of its LIGHT values
+        self.is_calm = False  # whether the room looked just as it did when last measured
         self._key: _Key | None = None
         self._looked_s = 0.0
 
@@ -39,6 +41,12 @@ class Backdrop:
             return
         self._looked_s = sight.time_s
         if key:
+            change = cv2.mean(cv2.absdiff(key.grey, sight.grey), room_mask)[0]
+            self.is_calm = abs(change - key.change) < _CALM_SHARE * key.change + _CALM_LEVELS
+            self.is_calm &= not key.shift_px
+            if self.is_calm and sight.time_s - key.time_s < _REKEY_S:
+                return
+            key.change = change
             motion = key.motion_to(sight, room_mask)
             if motion is not None:
                 to_thumbnail = sight.canvas.matrix
@@ -59,7 +67,8 @@ class _Key:
     def __init__(self, sight: Sight, mask: NDArray[np.uint8], room: Floats, light: Floats) -> None:
         self.time_s, self.room, self.light = sight.time_s, room, light
         self.shift_px = 0.0
-        self._grey, self._thumbnail, self._mask = sight.grey, sight.thumbnail, mask
+        self.change = 0.0  # the mean difference from this frame, when one was last measured
+        self.grey, self._thumbnail, self._mask = sight.grey, sight.thumbnail, mask
         inner = cv2.erode(mask, np.ones((7, 7), np.uint8))
         found, strengths = cv2.goodFeaturesToTrackWithQuality(
             sight.grey, _MOST_CORNERS, 0.02, 10, inner
@@ -77,9 +86,9 @@ class _Key:
         """(3, 3): from this frame's thumbnail to another's, or None if they cannot be matched."""
         if not self.has_corners:
             return None
-        gain = (cv2.mean(self._grey, mask)[0] + 1) / (cv2.mean(sight.grey, mask)[0] + 1)
+        gain = (cv2.mean(self.grey, mask)[0] + 1) / (cv2.mean(sight.grey, mask)[0] + 1)
         found, status, _ = cv2.calcOpticalFlowPyrLK(
-            self._grey,
+            self.grey,
             cv2.convertScaleAbs(sight.grey, alpha=gain),
             self._corners,
             self._guesses.copy(),
@@ -91,7 +100,7 @@ class _Key:
         shifts = np.hypot(*(found - self._corners)[kept].T)
         if len(shifts) < _FEWEST_CORNERS:
             return None
-        if np.quantile(shifts, 0.4) < _STILL_PX:
+        if np.count_nonzero(shifts < _STILL_PX) > 0.4 * len(shifts):
             self.shift_px, self._guesses = 0.0, self._corners
             return np.eye(3)
         affine, agreed = cv2.estimateAffinePartial2D(

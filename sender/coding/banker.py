@@ -3,9 +3,11 @@
 import itertools
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from protocol.staging import SHARES, SLOT_BITS, Mix, Region, Slot
 from protocol.view import ViewCoder, ViewPiece
-from sender.coding.cutting import Cut, Subject
+from sender.coding.cutting import Cut
 from sender.coding.planner import Order
 from sender.coding.wire import Wire
 from shared.scene import Scene
@@ -32,7 +34,7 @@ class _Outgoing:
     slot: Slot
     view: View
     payload: bytes
-    begun: bool = False
+    begun: bool
 
 
 class Banker:
@@ -40,6 +42,7 @@ class Banker:
         self._scene, self._wire = scene, wire
         self._coders = {region: ViewCoder(region, scene.size) for region in Region}
         self._outgoing: _Outgoing | None = None
+        self._announced: set[Region] = set()
         self._last_shown: dict[Slot, int] = {}
         self._turns = itertools.count()
         self._late_mixes: dict[Region, Mix] = {}
@@ -53,33 +56,40 @@ class Banker:
         """Whether a new view can begin in this frame."""
         return self.is_idle and self._wire.account.burst >= _SMALLEST_PIECE
 
-    def make(self, subject: Subject, order: Order, most_bytes: float, at_once: bool) -> Made:
-        """Cut a view and start sending it. `at_once` ignores the peak rate."""
+    def announce(self, region: Region) -> None:
+        """Name this frame as the one that a view is being cut from; its bytes follow later."""
+        self._wire.send(ViewPiece(region, self._wire.frame, True, False, b"").to_bytes())
+        self._announced.add(region)
+
+    def make(self, cut: Cut, order: Order, most_bytes: float, at_once: bool) -> Made:
+        """Code a view and start sending it. `at_once` ignores the peak rate."""
         slot, coder = self._slot_for(order.region), self._coders[order.region]
-        cut = Cut(subject, slot, order.detail, order.span_px, order.step_code)
-        update = cut.within(min(most_bytes, MOST_BYTES) - HEADER_BYTES, order.step_code, coder)
-        if update is None:
+        begun = order.region in self._announced
+        self._announced.discard(order.region)
+        draft = cut.within(min(most_bytes, MOST_BYTES) - HEADER_BYTES, slot, order.step_code, coder)
+        if draft is None:
             return Made(order.step_code)
-        if (update.planes != 0).sum() < _FEWEST_COEFFICIENTS and not at_once:
+        update = draft.update
+        if np.count_nonzero(update.planes) < _FEWEST_COEFFICIENTS and not at_once:
             return Made(update.colour_step)
         view, flaws = cut.view(update)
-        payload = coder.write(update)
-        self._outgoing = _Outgoing(slot, view, payload)
+        payload = coder.write(draft)
+        self._outgoing = _Outgoing(slot, view, payload, begun)
         self.carry_on(at_once)
         person = view if isinstance(view, PersonView) else None
         return Made(update.colour_step, len(payload) + HEADER_BYTES, person, flaws)
 
-    def carry_on(self, at_once: bool = False) -> bool:
-        """Send as much of the unfinished view as this frame allows. Returns whether it ended."""
+    def carry_on(self, at_once: bool = False) -> Region | None:
+        """Send what this frame allows of the unfinished view. If it ends, returns its bank."""
         outgoing, wire = self._outgoing, self._wire
         if outgoing is None:
-            return False
+            return None
         size = len(outgoing.payload)
         if not at_once:
             size = int(min(size, min(wire.account.burst, wire.spare_bytes) - HEADER_BYTES))
         first, last = not outgoing.begun, size == len(outgoing.payload)
         if size < _SMALLEST_PIECE and not (first or last):
-            return False
+            return None
         size = max(size, 0)
         piece = ViewPiece(outgoing.slot.bank, wire.frame, first, last, outgoing.payload[:size])
         wire.send(piece.to_bytes())
@@ -90,7 +100,7 @@ class Banker:
             self._outgoing = None
             if outgoing.slot.bank is Region.ROOM and not first:
                 self._late_mixes = {Region.ROOM: ((outgoing.slot, SHARES),)}
-        return last
+        return outgoing.slot.bank if last else None
 
     def late_mixes(self) -> dict[Region, Mix]:
         """What shows a plate that came in pieces; the person's views are shown by matching."""

@@ -42,8 +42,8 @@ def bending(
     cells = flow_size(prediction.canvas.size)
     pair = _Pair(before, after, _resized(care, (width, height)), span_px)
 
-    flow = filled(pair.flow(cells), _resized(care, cells))
-    planes = [quantise(analyse(flow[..., axis]), FLOW_STEP) for axis in range(2)]
+    flow, cared = pair.flow(cells), _resized(care, cells)
+    planes = [quantise(analyse(filled(flow[..., axis], cared)), FLOW_STEP) for axis in range(2)]
     levels = np.array(planes)
     if not levels.any():
         return None

@@ -1,5 +1,6 @@
 """Follows one person from frame to frame: the state that fits, and the views that match."""
 
+import functools
 import itertools
 from dataclasses import dataclass, replace
 from typing import cast
@@ -13,18 +14,20 @@ from sender.coding.fitting import Fit, fit
 from sender.coding.matching import Matcher
 from sender.coding.originals import Original, Originals, luma_gain
 from sender.coding.prior import Prior, tracked_state
-from sender.coding.sight import Probes, Sight
+from sender.coding.sight import Probes, Sight, values_at
 from sender.coding.sites import sites
 from sender.tracking.face import Face
-from shared.figure import Blend, Figure
-from shared.raster import MATTE_CLEAR
+from shared.figure import Figure
+from shared.outfit import Blend
 from shared.rig import Rig, State, Vertices
 from shared.scene import Scene
 from shared.skinning import skinning
+from shared.texture import MATTE_CLEAR
 from shared.view import PersonView
 
+STEPS, REFIT_STEPS = 3, 1  # of Gauss-Newton: in a new frame, and after a change of views
 BODY_FOLLOWS = 0.4  # of the neck's movement, as a first guess
-_EDGE_PX = 2  # of the thumbnail; blur makes sites nearer than this to its edge unreliable
+_EDGE_PX = 3  # of the thumbnail; blur makes sites nearer than this to its edge unreliable
 _SLOW_TURNS = (Region.FACE, Region.HAIR, Region.FACE, Region.BODY)  # one is matched in each frame
 _FINDING_ROUNDS = 3  # of fitting and matching, when the last frame is no guide
 
@@ -43,6 +46,7 @@ class Follower:
         self._originals = Originals()
         self._matchers = {region: Matcher(region, self._originals) for region in sites().members}
         self._slow_turns = itertools.cycle(_SLOW_TURNS)
+        self._restocked: Region | None = None  # matched next, out of turn
         self._last: tuple[State, State] | None = None  # as tracked, and as fitted
         self._misses: dict[Region, float] = {}
 
@@ -66,7 +70,8 @@ class Follower:
         self, sight: Sight, face: Face, backdrop: Backdrop, clear: Floats | None, bit_price: float
     ) -> Followed:
         """`clear` is 0 on the thumbnail's pixels where something is in the way."""
-        rounds = [[next(self._slow_turns), *FEATURES]]
+        rounds = [[self._restocked or next(self._slow_turns), *FEATURES]]
+        self._restocked = None
         if self._last is None:
             rounds = [list(self._matchers)] * _FINDING_ROUNDS
         start = self.guess(face, backdrop)
@@ -76,7 +81,7 @@ class Follower:
         blends = cast(dict[Region, Blend], dict(self._scene.mixes))
         figure = Figure(self.rig, start, blends)
         visible = visible_sites(sight, figure.vertices, clear)
-        fitted = fit(figure, self._originals, probes, prior, visible)
+        fitted = fit(figure, self._originals, probes, prior, visible, STEPS)
 
         mixes: dict[Region, Mix] = {}
         for regions in rounds:
@@ -89,7 +94,8 @@ class Follower:
                 mixes |= better
                 blends = blends | {r: cast(Blend, self._scene.resolve(better[r])) for r in better}
                 figure = Figure(self.rig, fitted.state, blends)
-                fitted = fit(figure, self._originals, probes, prior, visible)
+                steps = REFIT_STEPS if len(rounds) == 1 else STEPS
+                fitted = fit(figure, self._originals, probes, prior, visible, steps)
         self._last = (self._last[0], fitted.state)
         self._misses = _mean_misses(fitted)
         return Followed(fitted, replace(figure, state=fitted.state), mixes, self._misses)
@@ -105,31 +111,37 @@ class Follower:
         """Keep the original of a view that was just cut."""
         probes = Probes(sight, view.state)
         places = view.canvas.to_source(view.places)
-        levels = probes.read(places, np.ones(len(places), bool))[:, 0]
-        height, width = view.texture.shape[:2]
-        column, row = np.clip(view.places, 0, (width - 1, height - 1)).astype(int).T
+        levels = probes.read(places, np.arange(len(places)))[:, 0]
+        column, row = np.clip(view.places, 0, np.subtract(view.canvas.size, 1)).astype(int).T
         seen = visible_sites(sight, places, clear) * (view.texture[row, column, 3] > MATTE_CLEAR)
-        signature = levels / np.float32(luma_gain(view.state))
-        self._originals[view] = Original(signature, seen, probes.face, flaws)
+        gain = luma_gain(view.state)
+        to_probe = probes.face.matrix @ np.linalg.inv(view.canvas.matrix)
+        probe = replace(probes.face, matrix=to_probe.astype(np.float32))
+        self._originals[view] = Original(np.column_stack([levels / gain, seen]), probe, gain, flaws)
 
-    def restock(self) -> None:
+    def restock(self, region: Region) -> None:
         """Call when a view has been banked."""
+        self._restocked = region if region in _SLOW_TURNS else self._restocked
         for matcher in self._matchers.values():
-            matcher.restock(self._scene.banks)
+            matcher.restock(self._scene.banks, region)
 
 
 def _mean_misses(fit: Fit) -> dict[Region, float]:
-    errors, areas = fit.weights * fit.misses**2, fit.weights / sites().attention ** 2
-    masks = skinning().masks.items()
-    return {region: float(mask @ errors / (mask @ areas + 1e-3)) for region, mask in masks}
+    masks = skinning().stacked_masks
+    errors = masks @ (fit.weights * fit.misses * fit.misses)
+    areas = masks @ (fit.weights * sites().per_attention)
+    return dict(zip(skinning().masks, (errors / (areas + 1e-3)).tolist(), strict=True))
 
 
 def visible_sites(sight: Sight, vertices: Vertices, clear: Floats | None) -> Floats:
     """(vertices,): 1 in the picture and in plain sight, otherwise 0."""
-    x, y = sight.canvas.locate(vertices).T
-    right, bottom = (side - 1 - _EDGE_PX for side in sight.canvas.size)
-    inside = (np.minimum(x, y) > _EDGE_PX) & (x < right) & (y < bottom)
-    if clear is not None:
-        inside[inside] = clear[y[inside].astype(int), x[inside].astype(int)] > 0.5
-    visible: Floats = inside.astype(np.float32)
-    return visible
+    inside = _inside(sight.canvas.size)
+    seen = inside if clear is None else inside * (clear > 0.5)
+    return values_at(seen, sight.canvas.locate(vertices))
+
+
+@functools.lru_cache(maxsize=2)
+def _inside(size: tuple[int, int]) -> Floats:
+    inside = np.zeros(size[::-1], np.float32)
+    inside[_EDGE_PX:-_EDGE_PX, _EDGE_PX:-_EDGE_PX] = 1
+    return inside

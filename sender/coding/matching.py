@@ -4,16 +4,20 @@ The frame is scored against every view by normalised correlation, and the best f
 interpolated with radial basis functions. A new mix is sent only when it is worth its bits.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import cast
+from collections.abc import Mapping
+from typing import NamedTuple, cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.typing import NDArray
 
+from protocol.jit import inner, kernel
 from protocol.points import Floats
 from protocol.staging import FEATURES, SHARES, Mix, Region, Slot
 from sender.coding.fitting import Fit
 from sender.coding.originals import Originals, luma_gain
 from sender.coding.sites import sites
+from shared.cholesky import factorise, substitute
 from shared.figure import Figure
 from shared.openings import gap
 from shared.skinning import skinning
@@ -26,6 +30,15 @@ BLEND_BLUR = 0.15  # of what blending seems to gain is lost again in fine detail
 BITS_PER_VIEW = 8.0
 STRETCH_MISS = 130.0  # of a shut view opened wide
 _SMALL_GAP = 0.04  # eye spans
+_GREY = np.float32(128)  # sums are taken about it, to keep their precision
+
+
+class _Entry(NamedTuple):
+    """A view as one region sees it."""
+
+    signature: Floats
+    flaw: float
+    gap: float  # of the region's opening, if it has one
 
 
 class Matcher:
@@ -34,102 +47,158 @@ class Matcher:
     def __init__(self, region: Region, originals: Originals) -> None:
         self.region = region
         self._originals = originals
-        self._members = sites().members[region]
+        self._members = sites().members[region].astype(np.intp)
         self._mask = skinning().masks[region][self._members]
-        self._per_attention = sites().attention[self._members] ** -2  # flaws include it already
+        self._per_attention = sites().per_attention[self._members]  # flaws include it already
+        self._entries: WeakKeyDictionary[View, _Entry] = WeakKeyDictionary()
         self._slots: list[Slot] = []
-        self._views: list[PersonView] = []
-        self._signatures = np.zeros((0, len(self._members)), np.float32)
-        self._flaws: Floats = np.zeros(0)
-        self._gaps: Floats = np.zeros(0)
+        self._bank: list[_Entry] = []
+        self._signatures = self._flaws = self._gaps = np.zeros(0)
 
-    def restock(self, banks: Mapping[Slot, View]) -> None:
+    def restock(self, banks: Mapping[Slot, View], changed: Region) -> None:
         usable = {self.region, Region.FACE} if self.region in FEATURES else {self.region}
-        self._slots = [slot for slot in banks if slot.bank in usable]
-        self._views = [cast(PersonView, banks[slot]) for slot in self._slots]
-        self._gaps = self._gaps_of(self._views)
-        originals = [self._originals[view] for view in self._views]
-        self._signatures = np.array([each.signature[self._members] for each in originals])
-        self._flaws = np.array([each.flaws[self.region] for each in originals])
+        if changed in usable:
+            self._slots = [slot for slot in banks if slot.bank in usable]
+            self._bank = [self._entry(cast(PersonView, banks[slot])) for slot in self._slots]
+            self._signatures, self._flaws, self._gaps = map(np.array, zip(*self._bank, strict=True))
 
     def better(self, fit: Fit, figure: Figure, bit_price: float) -> Mix | None:
         """A mix that beats the one on show, if there is one."""
         weights = fit.weights[self._members] * self._mask
-        if len(self._views) < 2 or not weights.any():
+        if len(self._bank) < 2 or not (area := float(weights @ self._per_attention)):
             return None
         frame = fit.signature[self._members] / np.float32(luma_gain(fit.state))
-        mismatch = 2 * (1 - correlations(frame, self._signatures, weights))
-        contrast = (frame - frame @ weights / weights.sum()) ** 2 @ weights / weights.sum()
-        handicaps = FLAW_WEIGHT * self._flaws + self._stretch(figure, self._gaps)
-        nearest = np.argsort(mismatch * contrast + handicaps)[:SHORTLIST]
+        opened = gap(figure.openings[self.region]) if self.region in FEATURES else 0.0
+        handicaps = _handicaps(self._flaws, self._gaps, opened)
+        nearest = (mismatches(frame, self._signatures, weights) + handicaps).argsort()[:SHORTLIST]
 
         shown = figure.blend(self.region)
-        views = [*(self._views[index] for index in nearest), *shown]
-        originals = [self._originals[view] for view in views]
-        misses = np.array([each.signature[self._members] for each in originals]) - frame
-        products = misses * weights @ misses.T
-        errors = np.diag(products).astype(float)
-        apart = np.maximum(errors[:, None] + errors - 2 * products, 0)
-        flaws = FLAW_WEIGHT * np.array([each.flaws.get(self.region, 0.0) for each in originals])
-        flaws += self._stretch(figure, self._gaps_of(views))
-        flaws *= weights @ self._per_attention
+        entries = [*(self._bank[index] for index in nearest), *map(self._entry, shown)]
+        signatures, flaws, gaps = map(np.array, zip(*entries, strict=True))
+        apart = _squared_distances(frame, signatures, weights)
+        handicaps = _handicaps(flaws, gaps, opened) * area
+        ranked = (apart[-1, : len(nearest)] + handicaps[: len(nearest)]).argsort()
+        present = np.array([0.0] * len(nearest) + list(shown.values()))
+        parts = _best_parts(apart, handicaps, ranked, present, bit_price * BITS_PER_VIEW).tolist()
+        mix = [(self._slots[nearest[at]], round(part)) for at, part in enumerate(parts) if part]
+        return tuple(sorted(mix, key=lambda part: -part[1])) or None
 
-        ranked = np.argsort((errors + flaws)[: len(nearest)])
-        options = np.zeros((1 + min(MOST_MIXED, len(ranked)), len(views)))
-        options[0, len(nearest) :] = list(shown.values())
-        options[1, ranked[0]] = 1
-        between, distances = np.sqrt(apart[ranked][:, ranked]), np.sqrt(errors[ranked])
-        for count in range(2, len(options)):
-            chosen = ranked[:count]
-            shares = interpolation(between[:count, :count], distances[:count])
-            options[count, chosen] = _in_parts(shares) / SHARES
-        gained = (1 - BLEND_BLUR) / 2 * (options @ apart * options).sum(1)
-        costs = options @ (errors + flaws) - gained
-        costs[1:] += bit_price * BITS_PER_VIEW * (options[1:] > 0).sum(1)
-        if not (best := costs.argmin()):
-            return None
-        chosen_shares = zip(nearest, options[best, : len(nearest)], strict=True)
-        parts = {self._slots[i]: round(share * SHARES) for i, share in chosen_shares if share}
-        return tuple(sorted(parts.items(), key=lambda part: -part[1]))
-
-    def _gaps_of(self, views: Sequence[PersonView]) -> Floats:
-        is_opening = self.region in FEATURES
-        return np.array([gap(view.openings[self.region]) if is_opening else 0 for view in views])
-
-    def _stretch(self, figure: Figure, gaps: Floats) -> Floats:
-        """The error of opening views further than they were: there is nothing in them to show."""
-        if self.region not in FEATURES:
-            return gaps
-        now = gap(figure.openings[self.region])
-        stretch: Floats = np.maximum(now - gaps, 0) / (now + _SMALL_GAP)
-        return STRETCH_MISS * stretch**2
+    def _entry(self, view: PersonView) -> _Entry:
+        if view not in self._entries:
+            original = self._originals[view]
+            opened = gap(view.openings[self.region]) if self.region in FEATURES else 0.0
+            flaw = original.flaws.get(self.region, 0.0)
+            self._entries[view] = _Entry(original.sites[self._members, 0], flaw, opened)
+        return self._entries[view]
 
 
-def correlations(frame: Floats, views: Floats, weights: Floats) -> Floats:
-    """The normalised correlation of a signature with each row of `views`."""
-    shares = weights / weights.sum()
-    centred = frame - frame @ shares
-    variances = np.maximum((views * views) @ shares - (views @ shares) ** 2, 0)
-    scores: Floats = views @ (centred * shares) / np.sqrt(variances * (centred**2 @ shares) + 1e-3)
-    return scores
+@kernel
+def _handicaps(flaws: Floats, gaps: Floats, opened: float) -> Floats:
+    """Coding errors, and those of opening views further than they were: they have nothing there."""
+    handicaps = np.zeros(len(flaws))
+    for view in range(len(flaws)):
+        stretch = max(opened - gaps[view], 0.0) / (opened + _SMALL_GAP)
+        handicaps[view] = FLAW_WEIGHT * flaws[view] + STRETCH_MISS * stretch * stretch
+    return handicaps
 
 
-def interpolation(apart: Floats, distances: Floats) -> Floats:
-    """Each view's share by linear radial basis functions, given distances between and to them.
+@kernel
+def mismatches(frame: Floats, views: Floats, weights: Floats) -> Floats:
+    """For each row of `views`: 1 less its normalised correlation, times twice the frame's variance.
 
-    At a view its own share is 1. Negative shares, which would ring, are dropped.
+    That is the mean squared miss, once the view's brightness and contrast are the frame's.
     """
-    count = len(distances)
-    system = np.ones((count + 1, count + 1))
-    system[:count, :count] = apart - 1e-6 * np.eye(count)
-    system[count, count] = 0
-    shares = np.maximum(np.linalg.solve(system, np.append(distances, 1))[:count], 0)
-    normalised: Floats = shares / shares.sum()
-    return normalised
+    total = mean = square = np.float32(0)
+    for site in range(len(frame)):
+        total += weights[site]
+        mean += weights[site] * (frame[site] - _GREY)
+        square += weights[site] * (frame[site] - _GREY) * (frame[site] - _GREY)
+    mean /= total
+    variance, found = abs(square / total - mean * mean), np.zeros(len(views))
+    for view in range(len(views)):
+        own = square = common = np.float32(0)
+        for site in range(len(frame)):
+            level = views[view, site] - _GREY
+            own += weights[site] * level
+            square += weights[site] * level * level
+            common += weights[site] * level * (frame[site] - _GREY - mean)
+        spread = abs(square / total - own * own / (total * total))
+        found[view] = 2 * variance * (1 - common / total / np.sqrt(spread * variance + 1e-3))
+    return found
 
 
-def _in_parts(shares: Floats) -> Floats:
-    """Whole parts that add up to SHARES."""
-    parts: Floats = np.rint(shares.cumsum() * SHARES)
-    parts[1:] -= parts[:-1].copy()
-    return parts
+@kernel
+def _squared_distances(frame: Floats, views: Floats, weights: Floats) -> Floats:
+    """Between each pair of the views and the frame, which comes last."""
+    count = len(views)
+    apart = np.zeros((count + 1, count + 1))
+    for first in range(1, count + 1):
+        these = views[first] if first < count else frame
+        for second in range(first):
+            total = np.float32(0)
+            for site in range(len(frame)):
+                miss = these[site] - views[second, site]
+                total += weights[site] * miss * miss
+            apart[first, second] = apart[second, first] = total
+    return apart
+
+
+@kernel
+def _best_parts(
+    apart: Floats, handicaps: Floats, ranked: NDArray[np.int64], present: Floats, view_price: float
+) -> Floats:
+    """The parts of SHARES for each ranked view; all 0 if no mix of the best beats the present."""
+    best, least = np.zeros(len(ranked)), _cost(apart, handicaps, present)
+    for count in range(1, min(MOST_MIXED, len(ranked)) + 1):
+        shares, option = interpolation(apart, ranked[:count]), np.zeros(len(present))
+        dealt = cost = wanted = 0.0
+        for rank in range(count):
+            wanted += shares[rank] * SHARES
+            option[ranked[rank]] = (np.rint(wanted) - dealt) / SHARES
+            cost += view_price * (np.rint(wanted) > dealt)
+            dealt = np.rint(wanted)
+        cost += _cost(apart, handicaps, option)
+        if cost < least:
+            least = cost
+            for view in range(len(best)):
+                best[view] = option[view] * SHARES
+    return best
+
+
+@inner
+def _cost(apart: Floats, handicaps: Floats, shares: Floats) -> float:
+    cost = 0.0
+    for view in range(len(shares)):
+        cost += shares[view] * (apart[-1, view] + handicaps[view])
+        for other in range(view):
+            cost -= (1 - BLEND_BLUR) * shares[view] * shares[other] * apart[view, other]
+    return cost
+
+
+@kernel
+def interpolation(apart: Floats, chosen: NDArray[np.int64]) -> Floats:
+    """Some views' shares by linear radial basis functions, from `_squared_distances`.
+
+    At a view its own share is 1. The first takes what the others leave, which makes the system
+    positive definite. Negative shares, which would ring, are dropped.
+    """
+    first, count = chosen[0], len(chosen) - 1
+    system, shares = np.zeros((count, count)), np.zeros(count + 1)
+    for row in range(count):
+        view = chosen[row + 1]
+        to_first = np.sqrt(apart[view, first])
+        shares[row + 1] = to_first + np.sqrt(apart[-1, first]) - np.sqrt(apart[-1, view])
+        for column in range(count):
+            other = chosen[column + 1]
+            detour = to_first + np.sqrt(apart[other, first]) - np.sqrt(apart[view, other])
+            system[row, column] = detour + 1e-6 * (row == column)
+    factorise(system)
+    substitute(system, shares[1:])
+    shares[0], total = 1.0, 0.0
+    for row in range(count, -1, -1):
+        shares[0] -= shares[row] if row else 0.0
+        shares[row] = max(shares[row], 0.0)
+        total += shares[row]
+    for row in range(count + 1):
+        shares[row] /= total
+    return shares

@@ -15,7 +15,7 @@ from protocol.cells import Cells
 from protocol.packet import pose_of
 from protocol.points import Floats, ImagePoints
 from protocol.video import cell_grid
-from sender.coding.follower import Followed
+from sender.coding.fitting import Fit
 from sender.coding.sight import Probes, Sight
 from sender.coding.sites import sites
 from sender.coding.survey import Survey
@@ -47,11 +47,11 @@ class Occlusion:
         self._usual: Floats | float = 0.0 if knows_scene else 255.0  # the model's own errors
 
     def update(
-        self, sight: Sight, survey: Survey, followed: Followed, tracked: Face, elapsed_s: float
+        self, sight: Sight, survey: Survey, fit: Fit, tracked: Face, elapsed_s: float
     ) -> None:
-        figure, shown = followed.figure, followed.fit.signature - followed.fit.misses
+        figure, shown = survey.figure, fit.signature - fit.misses
         span_px = pose_of(figure.state).scale * sight.glimpse_canvas.zoom
-        face = _hull(sight, figure.vertices[sites().patches > 0][::3])
+        face = _hull(sight, figure.vertices[sites().rim])
         news = survey.misses - self._usual
         if tracked.confidence > UNCOVERED_CONFIDENCE:  # a quick turn is no occlusion
             news *= 1 - _hull(sight, tracked.points)
@@ -107,7 +107,7 @@ def _is_lopsided(thing: Mask, sight: Sight, figure: Figure, shown: Floats) -> bo
     under = on_face & (thing[row, column] > 0)
     if not under.any():
         return False
-    seen = Probes(sight, figure.state).read(figure.vertices, on_face)[:, 0]
+    seen = Probes(sight, figure.state).read(figure.vertices, np.flatnonzero(on_face))[:, 0]
     now, then = (np.abs(each - each[sites().mirrors])[under].mean() for each in (seen, shown))
     return bool(now > then + _LOPSIDED_LEVELS)
 

@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from protocol.points import Floats
-from protocol.staging import FEATURES, LIGHT, Region
+from protocol.staging import LIGHT, Region
 from sender.coding.sight import Probe
 from sender.coding.sites import Signature
 from shared.figure import Figure
@@ -25,28 +25,24 @@ def luma_gain(state: State) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Original:
-    signature: Signature  # in the light of a state whose LIGHT values are 0
-    seen: Floats  # (vertices,): 1 where the person was there to be seen
-    probe: Probe  # the face, for looking behind lids and lips
+    # (vertices, 2): its signature in the light of a state whose LIGHT values are 0, and 1 where
+    # the person was there to be seen
+    sites: Floats
+    probe: Probe  # the face, by the view's own pixels, for looking behind lids and lips
+    gain: float  # of the light in which it was taken
     flaws: dict[Region, float]  # the mean squared error that coding left in each region
 
 
 class Originals(WeakKeyDictionary[View, Original]):
     def expected(self, figure: Figure) -> tuple[Signature, Floats]:
         """The signature that a figure stands for, and how far each site of it is known."""
-        signature = np.zeros(len(figure.rig.rest), np.float32)
-        known = np.zeros_like(signature)
-        for view, share in figure.shares.items():
-            signature += share * self[view].signature
-            known += share * self[view].seen
-        for region in FEATURES:
-            inside = figure.rig.mesh.openings[region]
+        outfit = figure.outfit
+        signature, known = outfit.mixed([self[view].sites for view in outfit.views]).T
+        for region, grid in figure.rig.mesh.openings.items():
             blend = figure.blend(region).items()
-            signature[inside] = sum(share * self._behind(figure, region, v) for v, share in blend)
+            signature[grid.ravel()] = sum(self._behind(figure, region, *part) for part in blend)
         return signature * np.float32(luma_gain(figure.state)), known
 
-    def _behind(self, figure: Figure, region: Region, view: PersonView) -> Floats:
-        places = figure.opening_in(view, region)
-        source = view.canvas.to_source(places.reshape(-1, 2))
-        levels = self[view].probe.read(source)[:, 0] / luma_gain(view.state)
-        return levels.reshape(places.shape[:2])
+    def _behind(self, figure: Figure, region: Region, view: PersonView, share: float) -> Floats:
+        original, places = self[view], figure.opening_in(view, region).reshape(-1, 2)
+        return original.probe.levels(places) * (share / original.gain)

@@ -1,7 +1,7 @@
 """One person's model as the sender keeps it: poses it for each frame, then mends what is wrong."""
 
 import math
-from dataclasses import replace
+from collections.abc import Iterator
 
 import cv2
 import numpy as np
@@ -12,8 +12,8 @@ from protocol.packet import pose_of
 from protocol.staging import FEATURES, Mix, Region
 from sender.coding import identity
 from sender.coding.backdrop import Backdrop
-from sender.coding.banker import Banker
-from sender.coding.cutting import Subject
+from sender.coding.banker import Banker, Made
+from sender.coding.cutting import Cut, Subject
 from sender.coding.follower import Followed, Follower
 from sender.coding.occlusion import Occlusion
 from sender.coding.planner import POLICY, Order, Planner
@@ -24,7 +24,8 @@ from sender.coding.survey import Survey
 from sender.coding.throttle import Throttle
 from sender.coding.wire import Wire
 from sender.tracking.face import Face
-from shared.rig import enrol
+from shared.moment import Moment
+from shared.rig import Vertices, enrol
 from shared.scene import Scene
 
 OPENING_BYTES = (500, 1400)  # the least and most for a first picture
@@ -32,7 +33,8 @@ OPENING_SHARE = 0.6  # of the bytes that can be spared, and no more
 VIEW_SHARE = 0.8  # of what is left beyond...
 RESERVE_S = 0.35  # ...this much budget, which a new expression or a change to video needs at once
 _FEWEST_VIEW_BYTES = 120
-_SURVEY_S = 0.09
+_SURVEY_S, _CALM_SURVEY_S = 0.09, 0.19
+_ALARMING_GROWTH = 1.5  # of the misses since the last survey
 _LACK_MISS = 400.0  # what a painted eye or mouth counts as, so that the person's own comes soon
 _STARVED_PRICE = 1e9
 
@@ -50,9 +52,10 @@ class Portrait:
         self._follower = Follower(scene, scene.rig)
         self._banker = Banker(scene, wire)
         self._planner = Planner(scene.size, throttle)
+        self._cutting: Iterator[bool] | None = None
         self._followed: Followed | None = None
         self._likeness: float | None = None  # in the frame before, if it had this face
-        self._surveyed_s = 0.0
+        self._surveyed_s = self._surveyed_miss = 0.0
         self.occlusion = Occlusion(knows_scene=False)
         self.room_mask: NDArray[np.uint8] | None = None  # 1 on the thumbnail's bare room
 
@@ -101,18 +104,23 @@ class Portrait:
         self._note_misses(self._followed)
         self.carry_on()
         order = self._planner.next_order(span_px, self._can_afford) if refine else None
-        if order or sight.time_s - self._surveyed_s > _SURVEY_S:
+        if order or self._is_survey_due(sight.time_s, self._followed):
             self._survey(sight, face, self._followed)
         if self.occlusion.is_new_scene and self._wire.spare_bytes > OPENING_BYTES[0]:
             self._open(sight, span_px)
+        elif order and order.region in FEATURES:
+            most_bytes = self._most_bytes(order.region)
+            self._make_now(self._subject(sight, None), order, most_bytes, at_once=False)
         elif order:
-            subject = self._subject(sight, segment=order.region not in FEATURES)
-            self._make(subject, order, self._most_bytes(order.region), at_once=False)
+            self._banker.announce(order.region)
+            self._cutting = self._make_slowly(self._subject(sight, self._matte(sight)), order)
 
     def carry_on(self) -> None:
-        """Send more of a view that goes in pieces."""
-        if self._banker.carry_on():
-            self._follower.restock()
+        """Go on with a view that takes several frames to cut, or to send."""
+        if (region := self._banker.carry_on()) is not None:
+            self._follower.restock(region)
+        if self._cutting and not next(self._cutting, False):
+            self._cutting = None
 
     @property
     def _bit_price(self) -> float:
@@ -124,7 +132,8 @@ class Portrait:
         return VIEW_SHARE * (self._wire.spare_bytes - reserve)
 
     def _can_afford(self, region: Region) -> bool:
-        return self._banker.is_free and self._most_bytes(region) > _FEWEST_VIEW_BYTES
+        is_free = self._banker.is_free and (region in FEATURES or not self._cutting)
+        return is_free and self._most_bytes(region) > _FEWEST_VIEW_BYTES
 
     def _follow(self, sight: Sight, face: Face) -> float:
         clear, price = self.occlusion.clear, self._bit_price
@@ -134,17 +143,16 @@ class Portrait:
 
     def _open(self, sight: Sight, span_px: float) -> None:
         """Send a coarse picture of everything at once."""
-        if not self._banker.is_idle:
+        if self._cutting or not self._banker.is_idle:
             return
         self.occlusion = Occlusion(knows_scene=False)
         least, most = OPENING_BYTES
         left = min(max(OPENING_SHARE * self._wire.spare_bytes, least), most, self._wire.spare_bytes)
         shares_left = 1.0
-        matte = self._subject(sight, segment=True).matte
+        matte = self._matte(sight)
         for order in self._planner.opening(span_px):
-            share = POLICY[order.region].opening_share
-            subject = replace(self._subject(sight, segment=False), matte=matte)
-            left -= self._make(subject, order, left * share / shares_left, at_once=True)
+            share, subject = POLICY[order.region].opening_share, self._subject(sight, matte)
+            left -= self._make_now(subject, order, left * share / shares_left, at_once=True)
             shares_left -= share
         self._surveyed_s = -math.inf
 
@@ -156,33 +164,59 @@ class Portrait:
             flaw = self._follower.flaw(figure, region)
             self._planner.note(region, miss, flaw, self._wire.elapsed_s)
 
+    def _is_survey_due(self, time_s: float, followed: Followed) -> bool:
+        """Whatever comes into the picture changes the room, or spoils the fit."""
+        is_calm = self._backdrop.is_calm and self.occlusion.cells is None
+        is_calm &= sum(followed.misses.values()) < _ALARMING_GROWTH * self._surveyed_miss
+        return time_s - self._surveyed_s > (_CALM_SURVEY_S if is_calm else _SURVEY_S)
+
     def _survey(self, sight: Sight, face: Face, followed: Followed) -> None:
-        basis = self._scene.basis()
-        assert basis.figure
         elapsed_s, self._surveyed_s = min(sight.time_s - self._surveyed_s, 0.2), sight.time_s
-        survey = Survey.of(sight, basis)
-        self.occlusion.update(sight, survey, followed, face, elapsed_s)
+        self._surveyed_miss = sum(followed.misses.values())
+        survey = Survey.of(sight, self._scene.basis())
+        self.occlusion.update(sight, survey, followed.fit, face, elapsed_s)
         bare = survey.on_room
         if (clear := self.occlusion.clear) is not None:
             bare = bare & (clear[::2, ::2] > 0.5)
         self._planner.note(Region.ROOM, float((survey.errors * bare).mean()), None, elapsed_s)
-        for region, miss in survey.beside(sight, basis.figure, bare).items():
+        for region, miss in survey.beside(sight, bare).items():
             self._planner.note_outline(region, miss, elapsed_s)
         mask = cv2.resize(bare.astype(np.uint8), sight.canvas.size, interpolation=cv2.INTER_NEAREST)
         self.room_mask = np.asarray(mask, np.uint8)
 
-    def _subject(self, sight: Sight, segment: bool) -> Subject:
-        basis, rig = self._scene.basis(), self._follower.rig
-        state, figure = basis.state, basis.figure
-        vertices = figure.vertices if figure else rig.place(state, rig.expression(state))
-        matte = silhouette(sight, state, vertices) if segment else None
-        return Subject(sight, basis, rig, vertices, matte, self.occlusion.clear)
+    def _matte(self, sight: Sight) -> NDArray[np.uint8]:
+        basis = self._scene.basis()
+        return silhouette(sight, basis.state, self._vertices(basis))
 
-    def _make(self, subject: Subject, order: Order, most_bytes: float, at_once: bool) -> int:
+    def _subject(self, sight: Sight, matte: NDArray[np.uint8] | None) -> Subject:
+        basis, rig = self._scene.basis(), self._follower.rig
+        return Subject(sight, basis, rig, self._vertices(basis), matte, self.occlusion.clear)
+
+    def _vertices(self, basis: Moment) -> Vertices:
+        rig, state = self._follower.rig, basis.state
+        return basis.figure.vertices if basis.figure else rig.place(state, rig.expression(state))
+
+    def _make_now(self, subject: Subject, order: Order, most_bytes: float, at_once: bool) -> int:
         """Returns the bytes that the view takes."""
-        made = self._banker.make(subject, order, most_bytes, at_once)
+        cut = Cut(subject, order.region, order.detail, order.span_px, order.step_code)
+        cut.analyse()
+        return self._settle(subject, order, self._banker.make(cut, order, most_bytes, at_once))
+
+    def _make_slowly(self, subject: Subject, order: Order) -> Iterator[bool]:
+        """A large view is a few frames' work, so that no one of them is late."""
+        cut = Cut(subject, order.region, order.detail, order.span_px, order.step_code)
+        yield True
+        cut.analyse()
+        yield True
+        while not self._banker.is_idle:
+            yield True
+        most_bytes = self._most_bytes(order.region)
+        self._settle(subject, order, self._banker.make(cut, order, most_bytes, at_once=False))
+
+    def _settle(self, subject: Subject, order: Order, made: Made) -> int:
         self._planner.settle(order, made.step_code, made.flaws)
         if made.person:
             self._follower.remember(made.person, made.flaws, subject.sight, subject.clear)
-            self._follower.restock()
+            if self._banker.is_idle:
+                self._follower.restock(order.region)
         return made.size

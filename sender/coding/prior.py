@@ -18,9 +18,8 @@ from shared.rig import Rig, State, body_under, carriage
 
 RIGID_FIELDS = np.r_[POSE, BODY]
 _NUDGE = 1e-4
-_POINT_FIELDS = np.r_[POINTS]
-_LIP_GAP = np.zeros(len(_POINT_FIELDS))  # as a sum of the points' x and y
-_LIP_GAP[[2 * POINT["lip_inner_upper"] + 1, 2 * POINT["lip_inner_lower"] + 1]] = -1, 1
+_FIRST_POINT, _PAST_POINTS = POINTS.start, POINTS.stop
+_UPPER_ROW, _LOWER_ROW = (2 * POINT[f"lip_inner_{lip}"] + 1 for lip in ("upper", "lower"))
 _IS_ON_OPENING = [name.startswith(("eye_", "lip_inner", "mouth_")) for name in POINT_NAMES]
 _POINT_REGIONS = np.repeat(
     [Region.EYE_R, Region.EYE_L, Region.EYE_R, Region.EYE_L, Region.FACE, Region.MOUTH],
@@ -68,11 +67,35 @@ def carriage_slopes(state: State) -> Floats:
     return slopes
 
 
-def room_strengths(span_px: float, picture: tuple[int, int]) -> Floats:
-    """For the ROOM and LIGHT fields, which are measured elsewhere."""
-    radius_px = max(picture) / 3
-    pixels = np.array([1, 1, math.radians(radius_px), math.log(2) * radius_px])
-    return np.append(ROOM_STRENGTH * (pixels / span_px) ** 2, [LIGHT_STRENGTH] * 3 + [1])
+def _strengths() -> tuple[Floats, Floats, Floats]:
+    """(2, fields), towards the tracker and the start: as they are, per square eye span, and so on.
+
+    The last is per square of the picture's radius in eye spans.
+    """
+    plain, per_span, per_radius = np.zeros((3, 2, FIELD_COUNT))
+    plain[0, POSE] = [ANGLE_STRENGTH] * 3 + [0, 0, PLACE_STRENGTH]
+    per_span[0, POSE] = 0, 0, 0, PLACE_STRENGTH, PLACE_STRENGTH, 0
+    plain[0, GAZE], plain[0, EYE_RATIO] = GAZE_STRENGTH, EYE_RATIO_STRENGTH
+    plain[:, BODY] = np.outer((BODY_STRENGTH, STEADY_STRENGTH), (0, 0, math.radians(2) ** 2, 1))
+    per_span[:, BODY] = np.outer((BODY_STRENGTH, STEADY_STRENGTH), (1, 1, 0, 0))
+    plain[0, OUTLINE], plain[1, OUTLINE] = OUTLINE_STRENGTH, STEADY_STRENGTH
+    per_span[1, ROOM] = ROOM_STRENGTH, ROOM_STRENGTH, 0, 0  # room and light are measured elsewhere
+    per_radius[1, ROOM] = ROOM_STRENGTH * np.array([0, 0, math.radians(1), math.log(2)]) ** 2
+    plain[1, LIGHT] = [LIGHT_STRENGTH] * 3 + [1]
+    return plain, per_span, per_radius
+
+
+_STRENGTHS = _strengths()
+# The region whose misses raise each strength; the room has none.
+_FIELD_REGIONS = np.full((2, FIELD_COUNT), Region.ROOM)
+_FIELD_REGIONS[0, POSE] = Region.FACE
+_FIELD_REGIONS[0, GAZE] = np.repeat([Region.EYE_R, Region.EYE_L], 2)
+_FIELD_REGIONS[0, EYE_RATIO] = Region.EYE_R, Region.EYE_L
+# For the points' x and y in the picture, and then the gap between the lips.
+_ROW_REGIONS = np.append(_POINT_REGIONS.repeat(2), Region.MOUTH)
+_ROW_STRENGTHS = np.append(
+    np.where(_IS_ON_OPENING, OPENING_STRENGTH, POINT_STRENGTH).repeat(2), LIP_GAP_STRENGTH
+)
 
 
 class Prior:
@@ -88,28 +111,15 @@ class Prior:
         misses: Mapping[Region, float],
     ) -> None:
         doubt = np.array([1 + misses.get(region, 0) / DOUBLING_MISS for region in Region])
-        eyes = doubt[[Region.EYE_R, Region.EYE_L]]
-        span_px = max(face.pose.scale, 1)
-        place = np.array([1 / span_px**2, 1 / span_px**2, 1])
-        body = np.array([1 / span_px**2, 1 / span_px**2, math.radians(2) ** 2, 1])
-        to_tracked, to_start = np.zeros((2, FIELD_COUNT))
-        to_tracked[POSE] = np.append([ANGLE_STRENGTH] * 3, PLACE_STRENGTH * place)
-        to_tracked[POSE] *= doubt[Region.FACE]
-        to_tracked[GAZE] = GAZE_STRENGTH * eyes.repeat(2)
-        to_tracked[EYE_RATIO] = EYE_RATIO_STRENGTH * eyes
-        to_tracked[BODY], to_tracked[OUTLINE] = BODY_STRENGTH * body, OUTLINE_STRENGTH
-        to_start[BODY], to_start[OUTLINE] = STEADY_STRENGTH * body, STEADY_STRENGTH
-        to_start[ROOM.start : LIGHT.stop] = room_strengths(span_px, picture)
-
-        slopes, offsets = _point_slopes(face, start, rig)
-        slopes = np.vstack([slopes, _LIP_GAP @ slopes])
-        offsets = np.append(offsets, _LIP_GAP @ offsets)
-        by_point = np.where(_IS_ON_OPENING, OPENING_STRENGTH, POINT_STRENGTH)
-        strengths = (by_point * doubt[_POINT_REGIONS]).repeat(2)
-        strengths = np.append(strengths, LIP_GAP_STRENGTH * doubt[Region.MOUTH]) / span_px**2
-        self.curvature: Floats = np.diag(to_tracked + to_start) + slopes.T * strengths @ slopes
-        self._start = start
-        self._slope = to_tracked * (start - tracked) + (strengths * offsets) @ slopes
+        plain, per_span, per_radius = _STRENGTHS
+        span_px, radius_px = max(face.pose.scale, 1), max(picture) / 3
+        strengths = plain + (per_span + per_radius * radius_px**2) / span_px**2
+        to_tracked, to_start = strengths * doubt[_FIELD_REGIONS]
+        self.curvature: Floats = np.diag(to_tracked + to_start)
+        self._start, self._slope = start, to_tracked * (start - tracked)
+        by_row = _ROW_STRENGTHS * doubt[_ROW_REGIONS] / span_px**2
+        points = np.ascontiguousarray(face.points, float)
+        _add_points(self.curvature, self._slope, start, rig.depth_pattern, points, by_row)
 
     def slope(self, state: State) -> Floats:
         """Half the cost's gradient."""
@@ -117,18 +127,32 @@ class Prior:
         return slope
 
 
-def _point_slopes(face: Face, state: State, rig: Rig) -> tuple[Floats, Floats]:
-    """How the 22 points move in the picture with each field, and how far from the tracker's.
+@kernel
+def _add_points(
+    curvature: Floats, slope: Floats, state: State, rest: Floats, seen: Floats, strengths: Floats
+) -> None:
+    """The cost of the 22 points lying in the picture away from where the tracker has `seen` them.
 
     Comparing there, not in the head's frame, lets the fit correct a pose without moving a point.
     """
-    points = np.column_stack(
-        [state[POINTS].reshape(-1, 2), rig.depth_pattern[:, 2], np.ones(len(POINT_NAMES))]
-    )
-    skull = carriage(state)[:4, :2]
-    slopes = np.zeros((2 * len(points), FIELD_COUNT))
-    slopes[:, RIGID_FIELDS] = (points @ carriage_slopes(state)[:4]).reshape(len(slopes), -1)
-    rows = np.arange(len(slopes))
-    for axis in range(2):
-        slopes[rows, _POINT_FIELDS[rows - rows % 2 + axis]] = skull[axis, rows % 2]
-    return slopes, (points @ skull - face.points).ravel()
+    skull, turns, count = carriage(state), carriage_slopes(state), len(seen)
+    rows, offsets = np.zeros((2 * count + 1, _PAST_POINTS)), np.zeros(2 * count + 1)
+    for row in range(2 * count):
+        point, axis, field = row // 2, row % 2, _FIRST_POINT + row - row % 2
+        place = (state[field], state[field + 1], rest[point, 2], 1.0)
+        rows[row, field], rows[row, field + 1] = skull[0, axis], skull[1, axis]
+        offsets[row] = -seen[point, axis]
+        for part in range(4):
+            offsets[row] += place[part] * skull[part, axis]
+            for pose in range(_FIRST_POINT):
+                rows[row, pose] += place[part] * turns[part, axis * len(RIGID_FIELDS) + pose]
+    offsets[-1] = offsets[_LOWER_ROW] - offsets[_UPPER_ROW]
+    for field in range(_PAST_POINTS):
+        rows[-1, field] = rows[_LOWER_ROW, field] - rows[_UPPER_ROW, field]
+    for row in range(len(rows)):
+        for field in range(_PAST_POINTS):
+            weighted = strengths[row] * rows[row, field]
+            if weighted:
+                slope[field] += weighted * offsets[row]
+                for other in range(_PAST_POINTS):
+                    curvature[field, other] += weighted * rows[row, other]

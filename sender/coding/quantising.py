@@ -40,22 +40,19 @@ def _quantise(coefficients: Floats, per_step: float, bit_price: float) -> Plane:
     return levels
 
 
-def filled(planes: Floats, care: Floats) -> Floats:
-    """`planes` where `care` is 1, and elsewhere its smoothest, and so cheapest, continuation."""
-    weights = care[..., None] if planes.ndim == 3 else care
-    return _fill(planes * weights, care)
+def filled(plane: Floats, care: Floats) -> Floats:
+    """`plane` where `care` is 1, and elsewhere its smoothest, and so cheapest, continuation."""
+    return _fill(plane * care, care)
 
 
 def _fill(weighted: Floats, care: Floats) -> Floats:
     """Push-pull interpolation (Gortler et al. 1996)."""
     height, width = care.shape
-    weights = care[..., None] if weighted.ndim == 3 else care
     if min(height, width) <= 2:
-        coarse = weighted.sum((0, 1)) / max(care.sum(), 1e-3)
+        coarse = weighted.sum() / max(care.sum(), 1e-3)
     else:
         smaller, smaller_care = (np.asarray(cv2.pyrDown(e), np.float32) for e in (weighted, care))
         boost = np.minimum(2, 1 / np.maximum(smaller_care, 1e-6))
-        smaller *= boost[..., None] if weighted.ndim == 3 else boost
-        coarse = cv2.pyrUp(_fill(smaller, smaller_care * boost), dstsize=(width, height))
-    result: Floats = weighted + (1 - weights) * coarse
+        coarse = cv2.pyrUp(_fill(smaller * boost, smaller_care * boost), dstsize=(width, height))
+    result: Floats = weighted + (1 - care) * coarse
     return result

@@ -6,18 +6,20 @@ as much of the others' error as it can, and then rounded last to first (Babai 19
 
 import numpy as np
 
-from protocol.jit import kernel
-from protocol.lattice import Lattice, Levels
-from protocol.packing import GROUPS
+from protocol.jit import inner, kernel
+from protocol.lattice import MOVEMENTS, Lattice, Levels
 from protocol.points import Floats
+from protocol.residuals import BOUNDS
 from protocol.staging import FIELD_COUNT, HIGHEST, LOWEST, STEP, ZERO
 from shared.rig import State
 
 # About what the packer spends on a field that moves, and on waking its group.
-_FIELD_BITS = np.concatenate([np.full(len(group), 2.5 + np.log2(len(group))) for group in GROUPS])
-_FIELD_BITS[GROUPS[0]] = 3.0
+_GROUP_OF = np.repeat(np.arange(len(BOUNDS) - 1), np.diff(BOUNDS))
+_FIELD_BITS = np.where(_GROUP_OF, 2.5 + np.log2(np.diff(BOUNDS))[_GROUP_OF], 3.0)
 _GROUP_BITS = 2.0
-_GROUP_OF = np.repeat(np.arange(len(GROUPS)), [len(group) for group in GROUPS])
+
+_FIELDS, _MODES = np.array(MOVEMENTS.nonzero())
+_SIZES = STEP[_FIELDS] * MOVEMENTS[_FIELDS, _MODES]
 
 
 def nearest_levels(state: State) -> Levels:
@@ -27,18 +29,38 @@ def nearest_levels(state: State) -> Levels:
 
 def round_state(state: State, curvature: Floats, lattice: Lattice, bit_price: float) -> Levels:
     """`bit_price` is the error that one bit has to remove."""
-    wanted = np.clip((state - ZERO) / STEP, LOWEST, HIGHEST)
-    basis = STEP[:, None] * lattice.basis
-    pulls = basis.T @ curvature
-    residuals = _choose(pulls @ basis, pulls @ (STEP * (wanted - lattice.prediction)), bit_price)
+    wanted = np.minimum(np.maximum((state - ZERO) / STEP, LOWEST), HIGHEST)
+    gram, pull = _along_movements(curvature, STEP * (wanted - lattice.prediction), lattice.steps)
+    residuals = _choose(gram, pull, bit_price)
     levels = lattice.levels(residuals)
-    return np.clip(levels, LOWEST, HIGHEST)
+    clipped: Levels = np.minimum(np.maximum(levels, LOWEST), HIGHEST)
+    return clipped
 
 
 @kernel
-def _choose(gram: Floats, pull: Floats, bit_price: float) -> Levels:
-    """Minimise z @ gram @ z - 2 * pull @ z + bit_price * bits(z), over integers."""
-    left, wish = gram.copy(), pull.copy()  # what remains after the chosen fields have moved
+def _along_movements(curvature: Floats, wish: Floats, steps: Levels) -> tuple[Floats, Floats]:
+    """B'CB and B'Cw, where the columns of B are the lattice's steps. Few of its entries count."""
+    pulls, gram = np.zeros((FIELD_COUNT, FIELD_COUNT)), np.zeros((FIELD_COUNT, FIELD_COUNT))
+    pull = np.zeros(FIELD_COUNT)
+    for entry in range(len(_SIZES)):
+        field, mode = _FIELDS[entry], _MODES[entry]
+        for other in range(FIELD_COUNT):
+            pulls[mode, other] += _SIZES[entry] * steps[mode] * curvature[field, other]
+    for other in range(FIELD_COUNT):
+        for entry in range(len(_SIZES)):
+            field, mode = _FIELDS[entry], _MODES[entry]
+            gram[other, mode] += _SIZES[entry] * steps[mode] * pulls[other, field]
+        for field in range(FIELD_COUNT):
+            pull[other] += pulls[other, field] * wish[field]
+    return gram, pull
+
+
+@kernel
+def _choose(left: Floats, wish: Floats, bit_price: float) -> Levels:
+    """Minimise z @ left @ z - 2 * wish @ z + bit_price * bits(z), over integers.
+
+    Both arrays are used up: they keep what remains after the chosen fields have moved.
+    """
     order = np.zeros(FIELD_COUNT, np.int64)
     awake = np.zeros(FIELD_COUNT, np.bool_)
     free = np.ones(FIELD_COUNT, np.bool_)
@@ -49,7 +71,8 @@ def _choose(gram: Floats, pull: Floats, bit_price: float) -> Levels:
             if free[field] and left[field, field] > 1e-12:
                 steps = np.rint(wish[field] / left[field, field])
                 saving = steps * (2 * wish[field] - steps * left[field, field])
-                saving -= bit_price * _bits(field, steps, awake[_GROUP_OF[field]])
+                if saving > best_saving:
+                    saving -= bit_price * _bits(field, steps, awake[_GROUP_OF[field]])
                 if saving > best_saving:
                     best, best_saving = field, saving
         if best < 0:
@@ -60,19 +83,20 @@ def _choose(gram: Floats, pull: Floats, bit_price: float) -> Levels:
             if free[field]:
                 share = left[best, field] / left[best, best]
                 wish[field] -= share * wish[best]
+                row, pivot = left[field], left[best]
                 for other in range(FIELD_COUNT):
-                    left[field, other] -= share * left[best, other]
+                    row[other] -= share * pivot[other]
     residuals = np.zeros(FIELD_COUNT, np.int64)
     for place in range(count - 1, -1, -1):
         field = order[place]
         rest = wish[field]
-        for later in order[place + 1 : count]:
-            rest -= left[field, later] * residuals[later]
+        for later in range(place + 1, count):
+            rest -= left[field, order[later]] * residuals[order[later]]
         residuals[field] = np.rint(rest / left[field, field])
     return residuals
 
 
-@kernel
+@inner
 def _bits(field: int, steps: float, awake: bool) -> float:
     size_bits = 1.5 * np.log2(max(abs(steps), 1.0))
     return float(_FIELD_BITS[field] + size_bits + (0.0 if awake else _GROUP_BITS))

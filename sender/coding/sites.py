@@ -20,9 +20,9 @@ from shared.inference import distances
 from shared.mesh import Indices, Mesh, generic_mesh
 from shared.openings import gap
 from shared.skinning import skinning
+from shared.sparse import Sparse
 
 Signature: TypeAlias = Floats  # (vertices,): a grey level at each site
-Sparse: TypeAlias = tuple[Indices, Indices, Floats]  # where each row starts; columns; values
 
 # How much an error matters in each region: callers watch eyes and mouth.
 IMPORTANCE = {
@@ -34,25 +34,29 @@ IMPORTANCE = {
     Region.MOUTH: 1.0,
 }
 _OPENING_IMPORTANCE = {Region.EYE_R: 8.0, Region.EYE_L: 8.0, Region.MOUTH: 2.5}  # on top of that
+_LEAST_SHARE = 0.02  # of a handle, for the fit to count it at a site
+_CORE = 0.6  # eye spans from the middle of the face; nothing this near is on its outline
 _PATCH_SIDE = 0.36  # eye spans
 
 
 @dataclass(frozen=True, eq=False)
 class Sites:
     weights: Floats  # (vertices,), on a face at rest
-    attention: Floats  # (vertices,)
+    per_attention: Floats  # (vertices,): what takes attention out of a weight again
     on_face: NDArray[np.bool_]
     members: dict[Region, Indices]  # the sites that each of the person's regions colours
+    insides: dict[Region, Indices]  # those between the lids or the lips
+    rest_gaps: dict[Region, float]
     follows: Sparse  # (vertices, handles): how the *content* at each site follows each handle
     patches: Indices  # (vertices,): the patch of the face that each site lies in, or 0 off it
+    rim: NDArray[np.int64]  # the sites that enclose the face
     mirrors: Indices  # (vertices,): the nearest site to each one's mirror image
 
     def weights_on(self, figure: Figure) -> Floats:
         """The weights, with each opening counting as much as it shows."""
         weights = self.weights.copy()
-        mesh = figure.rig.mesh
-        for region, grid in mesh.openings.items():
-            weights[grid[1:-1, 1:-1]] *= gap(figure.openings[region]) / gap(mesh.flat[grid])
+        for region, inside in self.insides.items():
+            weights[inside] *= gap(figure.openings[region]) / self.rest_gaps[region]
         return weights
 
 
@@ -63,17 +67,21 @@ def sites() -> Sites:
     areas = np.abs((b - a)[:, 0] * (c - a)[:, 1] - (b - a)[:, 1] * (c - a)[:, 0]) / 2
     weights = np.bincount(mesh.triangles.ravel(), np.repeat(areas / 3, 3)).astype(np.float32)
     weights *= sum(IMPORTANCE[region] * mask for region, mask in skin.masks.items())
-    attention = attention_at(np.hypot(*(mesh.flat - CENTRE[:2]).T)).astype(np.float32)
+    spans = np.hypot(*(mesh.flat - CENTRE[:2]).T)
+    attention = attention_at(spans).astype(np.float32)
     weights *= attention**2
     for region in FEATURES:
         weights[mesh.openings[region]] *= _OPENING_IMPORTANCE[region]
     return Sites(
         weights=weights,
-        attention=attention,
+        per_attention=attention**-2,
         on_face=skin.reach[Region.FACE] > 0.3,
         members={r: np.flatnonzero(mask > 0.15).astype(np.int32) for r, mask in skin.masks.items()},
-        follows=_sparse(_content_follows()),
+        insides={region: grid[1:-1, 1:-1].ravel() for region, grid in mesh.openings.items()},
+        rest_gaps={region: gap(mesh.flat[grid]) for region, grid in mesh.openings.items()},
+        follows=Sparse.of(_content_follows(), _LEAST_SHARE),
         patches=_patches(mesh),
+        rim=np.flatnonzero((mesh.outside == 0) & (spans > _CORE))[::2],
         mirrors=_mirrors(mesh),
     )
 
@@ -91,13 +99,6 @@ def _content_follows() -> Floats:
     follows[mouth[:middle]] = follows[mouth[0]]  # teeth keep their distance from their lip
     follows[mouth[middle + 1 :]] = follows[mouth[-1]]
     return follows
-
-
-def _sparse(matrix: Floats) -> Sparse:
-    rows, columns = np.nonzero(np.abs(matrix) > 0.02)
-    starts = np.searchsorted(rows, np.arange(len(matrix) + 1))
-    values = matrix[rows, columns].astype(np.float32)
-    return starts.astype(np.int32), columns.astype(np.int32), values
 
 
 def _patches(mesh: Mesh) -> Indices:

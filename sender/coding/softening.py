@@ -8,8 +8,8 @@ from protocol.points import Floats
 from protocol.view import soft_size
 from sender.coding.quantising import BIT_PRICE
 from shared.frame import Picture
-from shared.raster import Texture
 from shared.residual import SOFTNESS_PX
+from shared.texture import Texture, blurred
 
 BITS_PER_CELL = 5.0
 KEPT_ERROR = 0.9  # blur must do better than this, since detail a little out of place still helps
@@ -20,7 +20,7 @@ def softening(predicted: Texture, target: Picture, weights: Floats, step: float)
     size = soft_size(target.shape[1::-1])
     grey = cv2.cvtColor(predicted, cv2.COLOR_RGBA2GRAY).astype(np.float32)
     wanted = cv2.cvtColor(target, cv2.COLOR_RGB2GRAY).astype(np.float32)
-    options = [grey, *(cv2.GaussianBlur(grey, (0, 0), sigma) for sigma in SOFTNESS_PX)]
+    options = [grey, *(blurred(grey, sigma, round(2 * sigma)) for sigma in SOFTNESS_PX)]
     costs = []
     for level, option in enumerate(options):
         miss = wanted - option

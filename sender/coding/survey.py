@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from protocol.packet import pose_of
 from protocol.points import Floats
 from protocol.staging import Region
-from sender.coding.sight import Sight
+from sender.coding.sight import Sight, values_at
 from shared.attention import attention
 from shared.figure import Figure
 from shared.moment import Moment
-from shared.raster import MATTE_CLEAR
 from shared.skinning import skinning
+from shared.texture import MATTE_CLEAR
 
 _NEIGHBOURHOOD = np.ones((3, 3), np.uint8)
 _BESIDE = 0.6  # eye spans
@@ -24,12 +24,14 @@ _FEWEST_SITES = 30  # a region with fewer in the picture matters less
 
 @dataclass(frozen=True, eq=False)
 class Survey:
+    figure: Figure
     misses: Floats  # levels by which each pixel lies outside the range that the model has nearby
     errors: Floats  # their squares, weighted by attention
     on_room: NDArray[np.bool_]  # where the model shows no person
 
     @classmethod
     def of(cls, sight: Sight, moment: Moment) -> Self:
+        assert moment.figure
         model, frame = moment.draw(sight.glimpse_canvas), sight.glimpse
         colours = cv2.cvtColor(model, cv2.COLOR_RGBA2RGB)
         above = cv2.subtract(frame, cv2.dilate(colours, _NEIGHBOURHOOD))
@@ -37,20 +39,16 @@ class Survey:
         red, green, blue = cv2.split(cv2.max(above, below))
         misses = cv2.max(cv2.max(red, green), blue).astype(np.float32)
         errors = (misses * attention(sight.glimpse_canvas, moment.state)) ** 2
-        return cls(misses, errors, model[..., 3] < MATTE_CLEAR / 2)
+        return cls(moment.figure, misses, errors, model[..., 3] < MATTE_CLEAR / 2)
 
-    def beside(self, sight: Sight, figure: Figure, bare: NDArray[np.bool_]) -> dict[Region, float]:
+    def beside(self, sight: Sight, bare: NDArray[np.bool_]) -> dict[Region, float]:
         """The mean squared miss on the `bare` room close to the person, for hair and for body."""
-        reach_px = _BESIDE * pose_of(figure.state).scale * sight.glimpse_canvas.zoom
-        apart_px = cv2.distanceTransform(self.on_room.astype(np.uint8), cv2.DIST_L1, 3)
-        column, row = np.rint(sight.glimpse_canvas.locate(figure.vertices)).astype(int).T
-        height, width = bare.shape
-        inside = (column >= 0) & (column < width) & (row >= 0) & (row < height)
-        at = (row[inside], column[inside])
-        near = apart_px[at] < reach_px
-        errors = self.errors[at] * bare[at]
-        misses = {}
-        for region in (Region.BODY, Region.HAIR):
-            weights = skinning().masks[region][inside] * near
-            misses[region] = float(weights @ errors / (weights.sum() + _FEWEST_SITES))
-        return misses
+        reach_px = _BESIDE * pose_of(self.figure.state).scale * sight.glimpse_canvas.zoom
+        near = cv2.distanceTransform(self.on_room.astype(np.uint8), cv2.DIST_L1, 3) < reach_px
+        places = sight.glimpse_canvas.locate(self.figure.vertices)
+        counted = values_at(near.astype(np.float32), places)
+        errors = values_at(self.errors * (bare & near), places)
+        masks = {region: skinning().masks[region] for region in (Region.BODY, Region.HAIR)}
+        return {
+            r: float(mask @ errors / (mask @ counted + _FEWEST_SITES)) for r, mask in masks.items()
+        }

@@ -117,7 +117,7 @@ def _video_stream(container: InputContainer, path: Path) -> VideoStream:
     ]
     if not streams:
         content = "only sound" if container.streams.audio else "no picture"
-        raise SourceError(f"{path} holds {content}; give a video, a picture or `camera`")
+        raise SourceError(f"{path} holds {content}; give a video, a picture, `camera` or `sample`")
     stream = streams[0]
     if stream.codec_context is None:
         raise SourceError(f"{path} is in a format that cannot be decoded; convert it to H.264")

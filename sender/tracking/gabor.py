@@ -12,7 +12,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from protocol.jit import kernel
+from protocol.jit import inner, kernel
 from protocol.packet import Pose
 from protocol.points import Floats
 from sender.tracking.crop import Crop
@@ -101,7 +101,7 @@ class Canvas:
         return Match(found[:, :2], found[:, 2], found[:, 3:5], found[:, 5])
 
 
-@kernel
+@inner
 def _convolve(
     pyramid: Floats, kernels: Floats, level: int, x: float, y: float, patch: Floats, jet: Floats
 ) -> None:
@@ -137,7 +137,7 @@ def _fill_jets(pyramid: Floats, kernels: Floats, places: Floats, jets: Floats) -
             _convolve(pyramid, kernels, level, x, y, patch, jets[point, level])
 
 
-@kernel
+@inner
 def _displacement(
     wanted: Floats, found: Floats, waves: Floats, faint: float
 ) -> tuple[float, float, float, float]:

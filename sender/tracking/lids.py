@@ -9,7 +9,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from protocol.jit import kernel
+from protocol.jit import inner, kernel
 from protocol.points import Floats
 from sender.tracking.iris import Circle
 
@@ -109,7 +109,7 @@ def _fields(pixels: Floats, white: Floats, eye: Floats) -> None:
             eye[y, x] = max(white[y, x], darker)
 
 
-@kernel
+@inner
 def _energy(edges: Floats, fit: Floats, anchor: Floats, stiffness: Floats) -> float:
     """Equation 5, with signs: the eye begins at the upper lid and ends at the lower."""
     height, width = edges.shape

@@ -1,5 +1,6 @@
 """The ways to code speech, from Codec 2 at 700 bit/s to Opus at 24 kbit/s."""
 
+import functools
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -38,6 +39,7 @@ class Mode:
         return _Opus(self) if self.codec is Codec.OPUS else _Codec2(self)
 
 
+@functools.lru_cache(maxsize=8)  # asked for with every block of sound
 def best_mode(kbps: float, span_s: float, codecs: int) -> Mode | None:
     """The richest mode within a rate, else the thinnest; None if no codec is shared."""
     modes = [

@@ -21,11 +21,12 @@ from shared.avatar.wireframe import PARTED_LIPS
 from shared.frame import Picture
 from shared.mesh import OPENING_ROWS
 from shared.openings import Opening, gap, slide_eye, slide_mouth
+from shared.painting import Coat, paint
 from shared.pose import rotation
-from shared.raster import MATTE_CLEAR, MATTE_SOLID, Texture, lay_over, paint, rasterise
 from shared.rig import turn
 from shared.skinning import ramp
 from shared.stand_ins import stand_in
+from shared.texture import MATTE_CLEAR, MATTE_SOLID, Texture
 
 MATTE_SLACK = 0.03  # eye spans; backdrop that moves with a head is less odd than hair left behind
 
@@ -114,13 +115,11 @@ class Likeness:
         if sides is None:
             yaw = self.puppet.turn(expression)[0]
             sides = (float(ramp(-yaw, *_SIDE_TURN_DEG)), float(ramp(yaw, *_SIDE_TURN_DEG)))
-        places, triangles = places.astype(np.float32), self._mesh.triangles
-        cover = rasterise(places, triangles, image.shape[1], image.shape[0])
-        total = np.zeros(image.shape, np.float32)
-        for coat, texture, gain in self._coats(face[:, :2], expression.gaze, sides):
-            coat[:, 2] *= brightness
-            paint(total, cover, places, triangles, coat.astype(np.float32), texture, gain, False)
-        lay_over(image, total, 0, 0)
+        coats = [
+            Coat(texture, coat[:, :2], coat[:, 2] * brightness, gain)
+            for coat, texture, gain in self._coats(face[:, :2], expression.gaze, sides)
+        ]
+        image[:] = paint(image, places, self._mesh.triangles, coats)
 
     def _coats(
         self, face: HeadPoints, gaze: Floats, sides: tuple[float, float]

@@ -24,6 +24,7 @@ SIGNATURES = {
     "AvatarEncoder": "(avatar, budget=None, tracker=None)",
     "AvatarEncoder.encode": "(self, frame, refine=True)",
     "AvatarEncoder.flush": "(self)",
+    "AvatarEncoder.receive": "(self, message)",
     "Budget": "(kbps=None, bundle_s=0.1, peak_kbps=None)",
     "CaptureWriter": "(path)",
     "CaptureWriter.write": "(self, time_s, message, outgoing)",

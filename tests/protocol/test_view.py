@@ -42,8 +42,9 @@ def test_a_run_of_views_comes_back_exactly(region):
     writer, reader = ViewCoder(region, PICTURE), ViewCoder(region, PICTURE)
     for detail in (1, 5, 4):
         update = random_update(random, region, detail)
-        foretold = writer.size_of(update)
-        payload = writer.write(update)
+        draft = writer.draft(update)
+        foretold = draft.coder.size
+        payload = writer.write(draft)
         read = reader.read(payload)
         assert foretold - 1 <= len(payload) <= foretold
         assert (read.slot, read.detail, read.colour_step) == (update.slot, detail, 30)

@@ -129,7 +129,7 @@ def test_a_gap_longer_than_the_packets_clock_keeps_its_length(sample_frames):
 
 
 def test_a_picture_beyond_the_limits_is_refused_by_name():
-    with pytest.raises(SourceError, match="16 to 4096"):
+    with pytest.raises(SourceError, match="8x8, under the limit of 16"):
         Encoder().encode(Frame(np.zeros((8, 8, 3), np.uint8), 0))
 
 

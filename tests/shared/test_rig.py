@@ -46,7 +46,7 @@ def test_points_seen_on_a_turned_head_transfer_to_the_front_view():
 
 
 def test_a_wink_shuts_one_eye_along_its_whole_length(rig):
-    openings = rig.openings(rig.expression(state(eye_ratio=(0, 0.34))))
+    openings = rig.openings(state(eye_ratio=(0, 0.34)))
     assert np.ptp(openings[Region.EYE_R][..., 1], axis=0).max() < 0.004
     assert np.ptp(openings[Region.EYE_L][..., 1], axis=0).max() > 0.09
 
@@ -59,7 +59,7 @@ def test_a_brow_moves_the_skin_near_it_and_not_the_chin(rig):
 
 
 def test_the_iris_follows_the_gaze_and_the_lids_stay(rig):
-    eye = rig.openings(rig.expression(state()))[Region.EYE_R]
+    eye = rig.openings(state())[Region.EYE_R]
     source = slide_eye(eye, eye, np.array([0.1, 0]), np.zeros(2))
     assert (eye - source)[4, 7, 0] == pytest.approx(0.1 * 0.308, abs=0.003)
     assert np.array_equal(source[[0, -1]], eye[[0, -1]])

@@ -7,9 +7,10 @@ import pytest
 from protocol.lattice import GRAINS, Lattice
 from protocol.staging import FIELD_COUNT, STEP, ZERO
 from sender.budget import Budget
-from sender.coding.matching import correlations, interpolation
+from sender.coding.matching import interpolation, mismatches
 from sender.coding.quantising import filled
 from sender.coding.rounding import round_state
+from sender.coding.slopes import OWN_LIGHT, Slopes
 from sender.coding.softening import softening
 from sender.encoder import Encoder
 from shared.frame import Frame
@@ -20,15 +21,16 @@ def test_normalised_correlation_agrees_with_numpy_and_ignores_light():
     views = np.random.default_rng(0).normal(100, 20, (3, 200))
     frame = 0.5 * views[1] + 30
     expected = np.corrcoef(frame, views)[0, 1:]
-    assert correlations(frame, views, np.ones(200)) == pytest.approx(expected, abs=1e-4)
+    found = mismatches(*(each.astype(np.float32) for each in (frame, views, np.ones(200))))
+    assert 1 - found / 2 / frame.var() == pytest.approx(expected, abs=1e-4)
     assert expected[1] == pytest.approx(1)
 
 
 @pytest.mark.parametrize(("place", "shares"), [(0, [1, 0, 0]), (1, [0.5, 0.5, 0]), (5, [0, 0, 1])])
 def test_radial_basis_functions_pass_through_the_views(place, shares):
-    views = np.array([0.0, 2, 5])
-    apart = np.abs(views[:, None] - views)
-    assert interpolation(apart, np.abs(views - place)) == pytest.approx(shares, abs=1e-4)
+    places = np.array([0.0, 2, 5, place])
+    apart = (places[:, None] - places) ** 2
+    assert interpolation(apart, np.arange(3)) == pytest.approx(shares, abs=1e-4)
 
 
 def test_rounding_moves_a_field_only_if_that_is_worth_its_bits():
@@ -54,6 +56,30 @@ def test_only_detail_that_is_wrong_is_wiped():
     soft = softening(detail.repeat(4, 2), target, np.ones((48, 96), np.float32), step=20)
     assert not soft[0, :, :3].any()
     assert soft[0, :, 4:].all()
+
+
+def test_the_normal_equations_are_those_of_the_jacobian_by_differences(sample_frames):
+    encoder = Encoder(Budget(64))
+    encoder.encode(sample_frames[0])
+    figure, chance = encoder.moment().figure, np.random.default_rng(0)
+    count = len(figure.vertices)
+    used = np.arange(0, count, 3)
+    reading = chance.normal(0, 5, (count, 4)).astype(np.float32)
+    shown, trust = chance.random((2, count), np.float32)
+    slopes = Slopes(figure, used)
+
+    def column(nudge):
+        shift = slopes.places(figure.state + nudge) - slopes.places(figure.state - nudge)
+        return (shift[used, :2] * reading[used, 1:3]).sum(1) / 2 / nudge.sum()
+
+    jacobian = np.column_stack([column(nudge) for nudge in np.diag(8 * STEP)])
+    jacobian[:, OWN_LIGHT] = -np.log(2) * shown[used]
+    weighted, misses = jacobian.T * trust[used], (reading[:, 0] - shown)[used]
+    products, gradient = slopes.normal_equations(reading, shown, trust)
+    scale = np.sqrt(products.diagonal() + 1e-6)
+    assert np.abs((products - weighted @ jacobian) / np.outer(scale, scale)).max() < 0.01
+    assert np.abs((gradient - weighted @ misses) / scale).max() < 0.1
+    assert slopes.gradient(reading, shown, trust) == pytest.approx(gradient, rel=1e-3, abs=1e-2)
 
 
 def test_the_fit_lays_the_views_on_the_picture_when_the_tracker_misses_a_move(sample_frames):

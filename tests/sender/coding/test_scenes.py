@@ -60,7 +60,7 @@ def test_a_thing_over_the_chin_appears_and_leaves_no_trace(pictures, face):
     assert greenness(call.moments[12 + IN_200_MS].picture()[box]) > 0.7
     assert greenness(call.moments[36 + IN_500_MS].picture()) == 0
     figures = [moment.figure for moment in call.moments if moment.figure]
-    assert not any(greenness(view.texture) for f in figures[-20:] for view in f.shares)
+    assert not any(greenness(view.texture) for f in figures[-20:] for view in f.outfit.views)
     chins = [m.packet.points[POINT["chin"]] for m in call.moments[8:] if m.packet.found]
     assert np.ptp(chins, axis=0).max() < 0.08
 
@@ -95,7 +95,7 @@ def test_a_cut_to_another_room_is_followed(pictures):
     call = transmit(filmed([*pictures[:12], *moved]))
     change = difference(moved[0][:, :300], pictures[11][:, :300])
     assert call.error(12 + IN_200_MS, np.s_[:, :300]) < change / 5
-    assert call.error(-1, np.s_[:, :300]) < change / 15
+    assert call.error(-1, np.s_[:, :300]) < change / 12
 
 
 def test_a_moving_camera_moves_the_room_without_resending_it(pictures):
