@@ -34,6 +34,7 @@ class _Lags:
     def __init__(self) -> None:
         self.needed_s = -math.inf
         self.latest_s = -math.inf  # when the last message came
+        self._first_s = math.inf
         self._is_spike = False
         self._seen: deque[tuple[float, float]] = deque(maxlen=MOST_WAITING)
 
@@ -42,9 +43,10 @@ class _Lags:
             self._is_spike = bool(self._seen) and lag_s > self.needed_s + SPIKE_S
         elif self._is_spike:  # of all that a stall held up, only the last tells of the link
             self._seen.pop()
-        self.latest_s = now_s
+        self._first_s, self.latest_s = min(self._first_s, now_s), now_s
         self._seen.append((now_s, lag_s))
-        while self._seen[0][0] < now_s - MEMORY_S:
+        memory_s = min(MEMORY_S, (now_s - self._first_s) / 2)  # a call's start is its slowest part
+        while self._seen[0][0] < now_s - memory_s:
             self._seen.popleft()
         present_s = min(lag for at_s, lag in self._seen if at_s > now_s - PRESENT_S)
         usual = sorted(lag for _, lag in self._seen if lag <= present_s + SPIKE_S)

@@ -8,6 +8,7 @@ from protocol.limits import MAX_KBPS, MIN_KBPS
 BUFFER_S = 4.0  # by second t, at most kbps * (t + BUFFER_S) kbit have been sent
 PLAIN_KBPS = 15.0  # beside the plain packets' 15.4 at 30 frames a second
 _BURST_S = 0.15  # of the peak rate may go at once
+_LONGEST_BURST_S = 0.25  # even after a gap, which means that the link is in trouble
 _LEAST_BURST_BYTES = 32  # room for the smallest piece of a view
 _MOST_OWED_BYTES = 1500  # motion cannot wait for the peak rate, and must not run up a debt for ever
 
@@ -52,7 +53,7 @@ class Account:
             self.burst = math.inf
         else:
             peak = 125 * budget.peak_kbps
-            most = max(peak * max(_BURST_S, elapsed_s), _LEAST_BURST_BYTES)
+            most = max(peak * min(max(_BURST_S, elapsed_s), _LONGEST_BURST_S), _LEAST_BURST_BYTES)
             self.burst = min(max(self.burst, -_MOST_OWED_BYTES) + peak * elapsed_s, most)
 
     def spend(self, size: int, charged: bool = True) -> None:

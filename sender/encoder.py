@@ -14,6 +14,7 @@ from sender.coding.fallback import Cover, FallbackEncoder
 from sender.coding.portrait import OPENING_BYTES, Portrait
 from sender.coding.presence import Presence
 from sender.coding.sight import Sight
+from sender.coding.silhouette import Silhouettes
 from sender.coding.throttle import Throttle
 from sender.coding.wire import Wire
 from sender.reexamine import Reexaminer
@@ -46,6 +47,7 @@ class Encoder:
             raise TypeError(f"a budget is written Budget(kbps=8), not {budget!r}")
         self.budget = budget or Budget()  # may be replaced between frames
         self._tracker = Reexaminer(tracker or make_tracker())
+        self._silhouettes = Silhouettes()
         self._wire = Wire()
         self._stream: _Stream | None = None
 
@@ -55,7 +57,7 @@ class Encoder:
             self._wire.account.earn(self.budget, 0)
             height, width = frame.picture.shape[:2]
             check_size(width, height, "the picture")
-            self._stream = _Stream((width, height), self._wire)
+            self._stream = _Stream((width, height), self._wire, self._silhouettes)
         time_s = self._wire.begin(frame.time_s, self.budget)
         frame = Frame(fitted(frame.picture, *self._stream.scene.size), time_s)
         self._stream.encode(Sight(frame), self._tracker.track(frame), refine)
@@ -83,9 +85,9 @@ class Encoder:
 class _Stream:
     """All that follows the FORMAT message: the model where it holds, and video elsewhere."""
 
-    def __init__(self, size: tuple[int, int], wire: Wire) -> None:
+    def __init__(self, size: tuple[int, int], wire: Wire, silhouettes: Silhouettes) -> None:
         wire.send(Format(*size).to_bytes())
-        self.scene, self._wire = Scene(size), wire
+        self.scene, self._wire, self._silhouettes = Scene(size), wire, silhouettes
         self._throttle = Throttle()
         self._presence = Presence()
         self._backdrop = Backdrop()
@@ -125,7 +127,9 @@ class _Stream:
         is_affordable = self._wire.spare_bytes > OPENING_BYTES[0] * 1.2
         if not (is_affordable and self._presence.may_enrol(face, sight.time_s)):
             return None
-        self._portrait = Portrait(face, self.scene, self._wire, self._throttle, self._backdrop)
+        self._portrait = Portrait(
+            face, self.scene, self._wire, self._throttle, self._backdrop, self._silhouettes
+        )
         return self._portrait
 
     def _shot(

@@ -84,7 +84,7 @@ class Network:
     def __init__(self):
         self.harm = lambda message: [message]
         self.seen = []
-        self.connection_count = 0
+        self.connection_count = self.open_count = 0
         self.is_down = False
 
     @contextlib.asynccontextmanager
@@ -93,9 +93,11 @@ class Network:
             self.connection_count += not self.is_down
             if not self.is_down:
                 far = await dial(url + near.path)
+                self.open_count += 1
                 try:
                     await first_of(self._carry(near, far), self._carry(far, near))
                 finally:
+                    self.open_count -= 1
                     await far.close()
 
         async with listen(HOST, 0, join) as port:

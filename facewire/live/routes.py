@@ -114,14 +114,13 @@ class Guest:
         if self.keyring is None:  # without keys, nobody could prove that it is the same call
             await forever()
         while True:
-            await call.stalled.wait()
+            await _cut(call)
             with contextlib.suppress(LinkError, ProtocolError):
                 return await self._try(hello, call)
             await asyncio.sleep(REDIAL_S)
 
     async def _try(self, hello: Hello, call: Call | None) -> Meeting:
         with _closed_on_failure(await dial(self.url)) as connection:
-            _check_still_needed(call)
             return await greet_host(connection, hello, self.keyring, call)
 
 
@@ -137,7 +136,7 @@ class Relayed:
     async def meet(self, hello: Hello, call: Call | None = None) -> Meeting:
         while True:
             if call:
-                await call.stalled.wait()
+                await _cut(call)
             try:
                 return await self._try(hello, call)
             except (LinkError, ProtocolError) as error:
@@ -148,7 +147,6 @@ class Relayed:
     async def _try(self, hello: Hello, call: Call | None) -> Meeting:
         with _closed_on_failure(await dial(self.url, RELAY_PING_S)) as connection:
             paired = await self._wait_in_room(connection)
-            _check_still_needed(call)
             if not paired.is_host:
                 return await greet_host(connection, hello, self.keyring, call)
             knock = Knock(connection, hello, self.keyring)
@@ -175,9 +173,10 @@ class Relayed:
         self._complaints.make(error)
 
 
-def _check_still_needed(call: Call | None) -> None:
-    if call and not call.stalled.is_set():  # the old connection has come back to life
-        raise ClosedError
+async def _cut(call: Call) -> None:
+    """Wait for a stall. TCP may revive the old connection, but one direction seconds later."""
+    await call.stalled.wait()
+    call.let_go()
 
 
 @contextlib.contextmanager

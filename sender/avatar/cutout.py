@@ -9,7 +9,7 @@ import numpy as np
 from protocol.errors import SetupError
 from protocol.points import Floats
 from sender.sources.file import FileSource
-from sender.tracking.matte import person_matte
+from sender.tracking.matte import Segmenter
 from shared.avatar.backdrop import disc
 from shared.frame import Picture
 
@@ -73,7 +73,7 @@ def _person(picture: Picture) -> Floats | None:
     height, width = picture.shape[:2]
     spare = max(round((height * _NETWORK_ASPECT - width) / 2), 0)
     try:
-        matte = person_matte(np.pad(picture, ((0, 0), (spare, spare), (0, 0)), "edge"))
+        matte = Segmenter().matte(np.pad(picture, ((0, 0), (spare, spare), (0, 0)), "edge"))
     except SetupError:
         return None
     return matte[:, spare : spare + width]

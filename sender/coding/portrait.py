@@ -19,7 +19,7 @@ from sender.coding.occlusion import Occlusion
 from sender.coding.planner import POLICY, Order, Planner
 from sender.coding.rounding import nearest_levels, round_state
 from sender.coding.sight import Sight
-from sender.coding.silhouette import silhouette
+from sender.coding.silhouette import Silhouettes
 from sender.coding.survey import Survey
 from sender.coding.throttle import Throttle
 from sender.coding.wire import Wire
@@ -41,7 +41,13 @@ _STARVED_PRICE = 1e9
 
 class Portrait:
     def __init__(
-        self, face: Face, scene: Scene, wire: Wire, throttle: Throttle, backdrop: Backdrop
+        self,
+        face: Face,
+        scene: Scene,
+        wire: Wire,
+        throttle: Throttle,
+        backdrop: Backdrop,
+        silhouettes: Silhouettes,
     ) -> None:
         person = enrol(face.shape)
         wire.close_bundle()  # the frames before this one still show the last person
@@ -49,6 +55,7 @@ class Portrait:
         scene.enrol(person)
         assert scene.rig
         self._scene, self._wire, self._throttle, self._backdrop = scene, wire, throttle, backdrop
+        self._silhouettes = silhouettes
         self._follower = Follower(scene, scene.rig)
         self._banker = Banker(scene, wire)
         self._planner = Planner(scene.size, throttle)
@@ -186,7 +193,7 @@ class Portrait:
 
     def _matte(self, sight: Sight) -> NDArray[np.uint8]:
         basis = self._scene.basis()
-        return silhouette(sight, basis.state, self._vertices(basis))
+        return self._silhouettes.of(sight, basis.state, self._vertices(basis))
 
     def _subject(self, sight: Sight, matte: NDArray[np.uint8] | None) -> Subject:
         basis, rig = self._scene.basis(), self._follower.rig

@@ -1,5 +1,7 @@
 """Where the person is in a frame, as the soft ramp that views carry."""
 
+import contextlib
+
 import cv2
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +10,7 @@ from protocol.errors import SetupError
 from protocol.packet import pose_of
 from protocol.points import Floats
 from sender.coding.sight import Sight
-from sender.tracking.matte import person_matte
+from sender.tracking.matte import Segmenter
 from shared.canvas import Canvas
 from shared.mesh import generic_mesh
 from shared.raster import spread
@@ -17,27 +19,30 @@ from shared.rig import State, Vertices
 BLUR = 0.08  # eye spans
 
 
-def silhouette(sight: Sight, state: State, vertices: Vertices) -> NDArray[np.uint8]:
-    """A matte on the thumbnail. Without the network, an ample head and shoulders stand in."""
-    mesh = generic_mesh()
-    x, y = mesh.flat.T
-    ample = (np.hypot(x / 1.2, (y - 0.1) / 1.5) < 1) | (np.hypot(x / 2.6, (y - 4) / 2.9) < 1)
-    zones = np.column_stack([np.ones(len(x)), mesh.outside == 0, ample])
-    sheet, face, person = np.moveaxis(_on_canvas(zones, vertices, sight.canvas), 2, 0)
-    person = _connected(np.maximum(_segmented(sight, person), face) * sheet, face)
-    sigma_px = BLUR * pose_of(state).scale * sight.canvas.zoom
-    return np.asarray(cv2.GaussianBlur(person, (0, 0), min(sigma_px, 12)) * 255 + 0.5, np.uint8)
+class Silhouettes:
+    """Made before the first frame, which has no time to load a network."""
+
+    def __init__(self) -> None:
+        self._segmenter: Segmenter | None = None
+        with contextlib.suppress(SetupError):
+            self._segmenter = Segmenter()
+
+    def of(self, sight: Sight, state: State, vertices: Vertices) -> NDArray[np.uint8]:
+        """A matte on the thumbnail. Without the network, an ample head and shoulders stand in."""
+        mesh = generic_mesh()
+        x, y = mesh.flat.T
+        ample = (np.hypot(x / 1.2, (y - 0.1) / 1.5) < 1) | (np.hypot(x / 2.6, (y - 4) / 2.9) < 1)
+        zones = np.column_stack([np.ones(len(x)), mesh.outside == 0, ample])
+        sheet, face, person = np.moveaxis(_on_canvas(zones, vertices, sight.canvas), 2, 0)
+        if self._segmenter:
+            person = np.clip(3 * self._segmenter.matte(sight.thumbnail) - 0.8, 0, 1)
+        person = _connected(np.maximum(person, face) * sheet, face)
+        sigma_px = min(BLUR * pose_of(state).scale * sight.canvas.zoom, 12)
+        return np.asarray(cv2.GaussianBlur(person, (0, 0), sigma_px) * 255 + 0.5, np.uint8)
 
 
 def _on_canvas(values: Floats, vertices: Vertices, canvas: Canvas) -> Floats:
     return spread(values, canvas.place(vertices), generic_mesh().triangles, canvas.size)
-
-
-def _segmented(sight: Sight, otherwise: Floats) -> Floats:
-    try:
-        return np.asarray(np.clip(3 * person_matte(sight.thumbnail) - 0.8, 0, 1))
-    except SetupError:
-        return otherwise
 
 
 def _connected(person: Floats, face: Floats) -> Floats:

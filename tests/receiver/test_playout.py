@@ -53,6 +53,11 @@ def test_a_stall_leaves_no_delay_behind():
     assert delays_s(shown, 4.2).max() < 0.3
 
 
+def test_a_slow_start_is_soon_forgotten():
+    shown, _ = play(bundles(90, 1, lambda at_s: max(0.3 - at_s / 4, 0.15)), 3)
+    assert delays_s(shown, 2.5).max() < 0.17
+
+
 def test_delay_follows_a_longer_route_up_and_down_again():
     arrivals = bundles(270, 1, lambda at_s: 0.1 + np.interp(at_s, [2, 2.1, 5, 6], [0, 0.5, 0.5, 0]))
     shown, _ = play(arrivals, 9)

@@ -72,7 +72,7 @@ def test_perceptual_distance_minds_blur_more_than_a_shift_of_equal_psnr(sample_f
 
 def test_without_the_extra_the_remedy_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "huggingface_hub", None)
-    with pytest.raises(SetupError, match=r"\[bench\]"):
+    with pytest.raises(SetupError, match="pip install huggingface-hub"):
         Perception.download()
 
 
