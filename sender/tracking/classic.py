@@ -32,6 +32,7 @@ SURE_LIKENESS, ALIVE_SPANS = 0.45, 0.03
 ASTRAY_SPANS = 0.12  # from where the finder sees the eyes
 # The skull's similarity to its keys when what is followed is not the face, may not be, and is.
 UNKNOWN, STRANGE, FAMILIAR = 0.35, 0.45, 0.7
+KNOWN_AGAIN = 0.52  # after being strange; what is left where a face was can hover at STRANGE
 WORTH_LEARNING = 0.5  # the confidence of a frame whose jets may become keys
 HOLD_S = 0.3  # for which a face that has become strange is held before it is given up
 UNCONFIRMED_S = 3.0  # without the finder's word or the first frame's looks; then it has drifted off
@@ -143,7 +144,7 @@ class _Run:
         graph, now_s = self._graph, frame.time_s
         if not 0 <= now_s - self._time_s < LONGEST_GAP_S:
             return False
-        self._time_s = now_s
+        was_strange, self._time_s = self.seen_s < self._time_s, now_s
         graph.look(frame.picture, self._filter.expected_shift(now_s))
         graph.follow()
         (height, width, _), place = self.picture_shape, (self.pose.x, self.pose.y)
@@ -154,11 +155,11 @@ class _Run:
         if Method.KEY_JETS in self._methods:
             self._keys.recall(graph)
             self._familiarity = self._keys.familiarity
-        return self._is_still_the_face(frame)
+        return self._is_still_the_face(frame, KNOWN_AGAIN if was_strange else STRANGE)
 
-    def _is_still_the_face(self, frame: Frame) -> bool:
+    def _is_still_the_face(self, frame: Frame, least_familiarity: float) -> bool:
         """Hold a face that looks strange for a moment; reset one that has drifted (Wei, 2.3)."""
-        now_s, is_strange = frame.time_s, self._familiarity < STRANGE
+        now_s, is_strange = frame.time_s, self._familiarity < least_familiarity
         if not is_strange:
             self.seen_s = now_s
         if is_strange or now_s - self._checked_s >= CHECK_EVERY_S:
