@@ -1,9 +1,8 @@
 """The playout buffer: when to show each moment and play each sound. No clock inside.
 
 A message's *lag* is its arrival on our clock less its time in the stream. Everything is presented
-at one lag, just above that of nearly all recent messages.
-So bundles play evenly, lips keep with the voice, and a stall leaves no
-delay behind.
+at one lag, just above that of nearly all recent messages. So bundles play evenly, lips keep with
+the voice, and a stall leaves no delay behind.
 """
 
 import math
@@ -17,10 +16,12 @@ MEMORY_S = 5.0
 PRESENT_S = 0.5  # the least lag within this time is what the link gives now
 SPIKE_S = 0.2  # lags this far above that belong to a stall that is over
 BURST_S = 0.02  # messages this close together came at once
-IN_TIME = 0.95  # the share of the other messages that we wait for
+VOICE_IN_TIME = 0.95  # the share of the other messages that we wait for
+PICTURE_IN_TIME = 0.9  # a late frame is still shown, but a late sound leaves a hole
 
 JUMP_S = 0.1  # more needless delay than this is skipped at once
-HURRY = 0.1  # less is made up by playing this much faster
+YOUNG_S = 1.5  # and so is any in a stream this young, whose first picture was its slowest
+HURRY = 0.1  # otherwise it is made up by playing this much faster
 HURRY_IN_SPEECH = 0.02  # where it costs a cut in the sound every two seconds
 
 VOICE_AFTER_S = 0.035  # sound may trail the picture unnoticed, and drawing takes half of this
@@ -31,10 +32,11 @@ MOST_WAITING = 1000
 
 
 class _Lags:
-    def __init__(self) -> None:
+    def __init__(self, in_time: float) -> None:
+        self._in_time = in_time
         self.needed_s = -math.inf
         self.latest_s = -math.inf  # when the last message came
-        self._first_s = math.inf
+        self.first_s = math.inf
         self._is_spike = False
         self._seen: deque[tuple[float, float]] = deque(maxlen=MOST_WAITING)
 
@@ -43,14 +45,14 @@ class _Lags:
             self._is_spike = bool(self._seen) and lag_s > self.needed_s + SPIKE_S
         elif self._is_spike:  # of all that a stall held up, only the last tells of the link
             self._seen.pop()
-        self._first_s, self.latest_s = min(self._first_s, now_s), now_s
+        self.first_s, self.latest_s = min(self.first_s, now_s), now_s
         self._seen.append((now_s, lag_s))
-        memory_s = min(MEMORY_S, (now_s - self._first_s) / 2)  # a call's start is its slowest part
+        memory_s = min(MEMORY_S, (now_s - self.first_s) / 2)  # soon forget the start
         while self._seen[0][0] < now_s - memory_s:
             self._seen.popleft()
         present_s = min(lag for at_s, lag in self._seen if at_s > now_s - PRESENT_S)
         usual = sorted(lag for _, lag in self._seen if lag <= present_s + SPIKE_S)
-        self.needed_s = max(usual[int(IN_TIME * len(usual))], present_s)
+        self.needed_s = max(usual[int(self._in_time * len(usual))], present_s)
 
 
 class Playout:
@@ -59,7 +61,7 @@ class Playout:
         self._speaker_latency_s = speaker_latency_s
         self._moments: deque[Moment] = deque(maxlen=MOST_WAITING)
         self._sounds: deque[Sound] = deque(maxlen=MOST_WAITING)
-        self._picture, self._voice = _Lags(), _Lags()
+        self._picture, self._voice = _Lags(PICTURE_IN_TIME), _Lags(VOICE_IN_TIME)
         self._voice_excess_s = 0.0  # what voice needed beyond the picture, when someone last spoke
         self._last: Moment | None = None  # the latest real moment that was shown
         self._shown_s = -math.inf  # the stream's time on show
@@ -105,7 +107,8 @@ class Playout:
             self._voice_excess_s = min(wanted_s - picture.needed_s, JUMP_S)
         else:
             wanted_s = picture.needed_s + self._voice_excess_s
-        if wanted_s < self.lag_s <= wanted_s + JUMP_S:
+        is_young = now_s < min(picture.first_s, voice.first_s) + YOUNG_S
+        if wanted_s < self.lag_s <= wanted_s + JUMP_S and not is_young:
             hurry = HURRY_IN_SPEECH if is_speaking else HURRY
             wanted_s = max(wanted_s, self.lag_s - hurry * (now_s - self._now_s))
         self.lag_s, self._now_s = wanted_s, now_s

@@ -7,8 +7,7 @@ import math
 from enum import Enum, auto
 
 STRAIN_MEMORY_S = 1.0
-SHED_STRAIN_S = 0.008  # frames that wait this long on average find the encoder still busy
-SHED_LATE_S = 0.03
+SHED_LATE_S = 0.008  # a frame that has waited this long found the encoder still busy
 SKIP_STRAIN_S = 0.04  # more than a frame behind, though nothing is being refined
 SKIP_LATE_S = 0.25  # a shorter hiccup is made up within a few frames
 LONGEST_SKIP_S = 0.2  # on a machine that can barely read the file, some frames still go
@@ -69,4 +68,4 @@ class Pacer:
     def _is_strained(self, late_s: float) -> bool:
         if self._pace.can_wait:
             return late_s > FILE_SHED_LATE_S and self._pace is Pace.FILE
-        return late_s > SHED_LATE_S or self._strain_s > SHED_STRAIN_S
+        return max(late_s, self._strain_s) > SHED_LATE_S

@@ -60,6 +60,7 @@ class Portrait:
         self._banker = Banker(scene, wire)
         self._planner = Planner(scene.size, throttle)
         self._cutting: Iterator[bool] | None = None
+        self._has_given_way = False
         self._followed: Followed | None = None
         self._likeness: float | None = None  # in the frame before, if it had this face
         self._surveyed_s = self._surveyed_miss = 0.0
@@ -109,8 +110,8 @@ class Portrait:
             self._open(sight, span_px)
             return
         self._note_misses(self._followed)
-        self.carry_on()
-        order = self._planner.next_order(span_px, self._can_afford) if refine else None
+        self._send_on()
+        order = self._next_job(span_px, refine)
         if order or self._is_survey_due(sight.time_s, self._followed):
             self._survey(sight, face, self._followed)
         if self.occlusion.is_new_scene and self._wire.spare_bytes > OPENING_BYTES[0]:
@@ -124,8 +125,28 @@ class Portrait:
 
     def carry_on(self) -> None:
         """Go on with a view that takes several frames to cut, or to send."""
+        self._send_on()
+        self._cut_on()
+
+    def _next_job(self, span_px: float, refine: bool) -> Order | None:
+        """An order for a new view, or else a step of the cut under way: both would be too slow.
+
+        The cut gives way to eyes, mouth and a late machine, but never for two frames running.
+        """
+        may_give_way = not self._has_given_way
+        may_order = refine and may_give_way
+        order = self._planner.next_order(span_px, self._can_afford) if may_order else None
+        gives_way = may_give_way and (order is not None or not refine)
+        self._has_given_way = gives_way and self._cutting is not None
+        if not gives_way:
+            self._cut_on()
+        return order
+
+    def _send_on(self) -> None:
         if (region := self._banker.carry_on()) is not None:
             self._follower.restock(region)
+
+    def _cut_on(self) -> None:
         if self._cutting and not next(self._cutting, False):
             self._cutting = None
 

@@ -90,3 +90,9 @@ def test_pictures_wait_for_a_voice_that_is_slower():
     assert all(given_s + 0.05 <= at_s + 0.003 for given_s, _, at_s in heard)
     voice_delays_s = np.array([at_s - sound.time_s for _, sound, at_s in heard])
     assert np.abs(voice_delays_s[:, None] - delays_s(shown, 0.5)).max() < 0.04
+
+
+def test_a_slow_first_picture_leaves_no_delay_even_in_speech():
+    sounds = [(at_s + 0.06, Sound(silence(320), at_s)) for at_s in np.arange(0, 2, 0.02)]
+    shown, _ = play(bundles(60, 1, lambda at_s: max(0.12 - at_s, 0.03)) + sounds, 2)
+    assert delays_s(shown, 1).max() < 0.04

@@ -64,3 +64,9 @@ def test_a_file_that_was_held_up_goes_on_at_its_own_pace():
 def test_a_fast_file_neither_waits_nor_sheds():
     assert work(Pace.FAST, 0.001, 0.0) == ({Effort.REFINE: 600}, pytest.approx(-19.4))
     assert work(Pace.FAST, 0.2, 0.1)[0] == {Effort.REFINE: 600}
+
+
+def test_the_frame_after_a_slow_one_begins_no_view():
+    pacer = Pacer(Pace.CAMERA, 0.0)
+    efforts = [pacer.effort(n / 30, n / 30 + late_s) for n, late_s in enumerate([0, 0.015, 0.002])]
+    assert efforts == [Effort.REFINE, Effort.MOTION, Effort.REFINE]

@@ -4,8 +4,10 @@ import cv2
 import numpy as np
 import pytest
 
+from protocol.kinds import Kind
 from protocol.lattice import GRAINS, Lattice
 from protocol.staging import FIELD_COUNT, STEP, ZERO
+from protocol.view import ViewPiece
 from sender.budget import Budget
 from sender.coding.matching import interpolation, mismatches
 from sender.coding.quantising import filled
@@ -96,3 +98,15 @@ def test_the_fit_lays_the_views_on_the_picture_when_the_tracker_misses_a_move(sa
         encoder.encode(Frame(picture, index / 24), refine=index < 4)
     box, shown = np.s_[100:280, 400:560], encoder.moment().picture()
     assert difference(shown[box], moved[box]) < difference(shown[box], first[box]) / 2
+
+
+def test_a_view_under_way_is_finished_even_if_no_frame_may_refine(sample_frames):
+    def pieces(frame, refine):
+        messages = encoder.encode(frame, refine)
+        return [ViewPiece.from_bytes(each) for each in messages if each[0] == Kind.VIEW]
+
+    encoder, frames = Encoder(), iter(sample_frames)
+    while not (announced := [piece for piece in pieces(next(frames), True) if not piece.payload]):
+        pass
+    later = [piece for _ in range(8) for piece in pieces(next(frames), False)]
+    assert [piece.region for piece in later if piece.last] == [announced[0].region]
