@@ -31,6 +31,7 @@ _FEWEST_PIXELS = 32 * 32
 _LONGEST_WAIT_S = 0.6  # of a frame for the bytes that it needs
 _RESIZE_AFTER_S = 1.0
 _STALEST_S = 1.5
+_FROZEN_S = 0.3  # video this old is worse than the model, wherever that holds again
 _MOST_BYTES = MAX_MESSAGE_BYTES - 1024  # leaves room for the cells
 OPTIONS = {"deadline": "good", "cpu-used": "4", "lag-in-frames": "0"}  # small pictures allow it
 
@@ -50,7 +51,7 @@ class FallbackEncoder:
         self._vp9: _Vp9 | None = None
         self._quantiser = float(FIRST_QUANTISER)
         self._allowance = 0.0  # bytes
-        self._coded_s = self._started_s = -math.inf
+        self._coded_s = self._started_s = self._shown_s = -math.inf
         self._waiting = b""  # a frame that cannot be paid for yet; later ones lean on it
 
     @property
@@ -84,7 +85,10 @@ class FallbackEncoder:
         if self._waiting and len(self._waiting) <= self._spare_bytes:
             assert self._vp9
             self._send(self._vp9.fresh, self._waiting)
-            self._waiting = b""
+            self._waiting, self._shown_s = b"", self._coded_s
+        shown = self._coder.cells
+        if sight.time_s - self._shown_s > _FROZEN_S and (shown & ~cover.cells).any():
+            self._send(shown & cover.cells, b"")
 
     def _code(self, sight: Sight, cells: Cells, target_bytes: float) -> None:
         self._coded_s = sight.time_s

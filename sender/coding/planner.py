@@ -8,7 +8,7 @@ which takes a refinement.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -59,6 +59,7 @@ class Order:
     span_px: float  # what that detail comes to
     step_code: int
     refines: bool
+    is_urgent: bool = False  # worth a slow frame
 
 
 @dataclass
@@ -105,7 +106,7 @@ class Planner:
     def next_order(self, source_span_px: float, may: Callable[[Region], bool]) -> Order | None:
         if self._is_face_coarse and may(Region.FACE):
             self._is_face_coarse = False
-            return self._order(Region.FACE, 1.0, source_span_px)
+            return replace(self._order(Region.FACE, 1.0, source_span_px), is_urgent=True)
         urgency = {
             region: may(region) * (ledger.novelty + ledger.wear) / POLICY[region].patience
             for region, ledger in self._ledgers.items()

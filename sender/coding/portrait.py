@@ -33,6 +33,7 @@ OPENING_SHARE = 0.6  # of the bytes that can be spared, and no more
 VIEW_SHARE = 0.8  # of what is left beyond...
 RESERVE_S = 0.35  # ...this much budget, which a new expression or a change to video needs at once
 _FEWEST_VIEW_BYTES = 120
+_ROOMY_FRAME_S = 0.06  # between frames: time enough to make any view
 _SURVEY_S, _CALM_SURVEY_S = 0.09, 0.19
 _ALARMING_GROWTH = 1.5  # of the misses since the last survey
 _LACK_MISS = 400.0  # what a painted eye or mouth counts as, so that the person's own comes soon
@@ -116,12 +117,8 @@ class Portrait:
             self._survey(sight, face, self._followed)
         if self.occlusion.is_new_scene and self._wire.spare_bytes > OPENING_BYTES[0]:
             self._open(sight, span_px)
-        elif order and order.region in FEATURES:
-            most_bytes = self._most_bytes(order.region)
-            self._make_now(self._subject(sight, None), order, most_bytes, at_once=False)
         elif order:
-            self._banker.announce(order.region)
-            self._cutting = self._make_slowly(self._subject(sight, self._matte(sight)), order)
+            self._begin(sight, order)
 
     def carry_on(self) -> None:
         """Go on with a view that takes several frames to cut, or to send."""
@@ -141,6 +138,16 @@ class Portrait:
         if not gives_way:
             self._cut_on()
         return order
+
+    def _begin(self, sight: Sight, order: Order) -> None:
+        subject = self._subject(sight, None if order.region in FEATURES else self._matte(sight))
+        if order.region in FEATURES or order.is_urgent or self._wire.elapsed_s > _ROOMY_FRAME_S:
+            self._make_now(subject, order, self._most_bytes(order.region), at_once=False)
+            return
+        self._banker.announce(order.region)
+        self._cutting = self._make_slowly(subject, order)
+        if order.region is Region.FACE:
+            self._cut_on()
 
     def _send_on(self) -> None:
         if (region := self._banker.carry_on()) is not None:
@@ -231,11 +238,15 @@ class Portrait:
         return self._settle(subject, order, self._banker.make(cut, order, most_bytes, at_once))
 
     def _make_slowly(self, subject: Subject, order: Order) -> Iterator[bool]:
-        """A large view is a few frames' work, so that no one of them is late."""
+        """A large view is a few frames' work, so that no one of them is late.
+
+        It takes four, but the face's only two: that goes stale quickly.
+        """
         cut = Cut(subject, order.region, order.detail, order.span_px, order.step_code)
         yield True
         cut.analyse()
-        yield True
+        if order.region is not Region.FACE:
+            yield True
         while not self._banker.is_idle:
             yield True
         most_bytes = self._most_bytes(order.region)
