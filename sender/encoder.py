@@ -34,6 +34,8 @@ MOST_SHARE = 0.8
 # a face is in the picture, which is what the bytes are for.
 EMPTY_CREDIT_S = 3.4
 FACE_CREDIT_S = 1.4
+# After a model that could not keep up, one made with less is worse than video, and fails in turn.
+REMODELLING_CREDIT_S = 1.0
 _LEVELLING_S = 3.0
 LEAST_SHARE = 0.55
 _CONFIDENCE_SLACK = 24  # levels; smaller changes are not worth their bits in a bundle
@@ -95,6 +97,7 @@ class _Stream:
         self._portrait: Portrait | None = None
         self._confidence = 0
         self._is_modelled = False
+        self._has_slipped = False  # in the last frame that was modelled
 
     def encode(self, sight: Sight, tracked: Face | None, refine: bool) -> None:
         wire, throttle = self._wire, self._throttle
@@ -106,7 +109,7 @@ class _Stream:
             packet, staging = self._shot(sight, face, *portrait.stage(face))
             self.scene.advance(sight.time_s, packet, staging)
             portrait.mend(sight, face, refine and not self._fallback.is_waiting)
-            self._is_modelled = portrait.is_open
+            self._is_modelled, self._has_slipped = portrait.is_open, portrait.is_slipping
         else:
             self._is_modelled &= self._presence.is_present and not face
             packet, staging = self._shot(sight, None, wire.lattice(throttle.grain).resting, {})
@@ -125,6 +128,7 @@ class _Stream:
         if portrait and portrait.is_open and portrait.recognises(sight, face):
             return portrait
         is_affordable = self._wire.spare_bytes > OPENING_BYTES[0] * 1.2
+        is_affordable &= not self._has_slipped or self._wire.account.credit_s > REMODELLING_CREDIT_S
         if not (is_affordable and self._presence.may_enrol(face, sight.time_s)):
             return None
         self._portrait = Portrait(

@@ -32,6 +32,7 @@ OPENING_BYTES = (500, 1400)  # the least and most for a first picture
 OPENING_SHARE = 0.6  # of the bytes that can be spared, and no more
 VIEW_SHARE = 0.8  # of what is left beyond...
 RESERVE_S = 0.35  # ...this much budget, which a new expression or a change to video needs at once
+_SAVING_S = 1.0  # of credit, below which a slipping face has all of it
 _FEWEST_VIEW_BYTES = 120
 _ROOMY_FRAME_S = 0.06  # between frames: time enough to make any view
 _SURVEY_S, _CALM_SURVEY_S = 0.09, 0.19
@@ -72,6 +73,11 @@ class Portrait:
     def is_open(self) -> bool:
         """Whether the receiver has a first picture of the person."""
         return Region.BODY in self._scene.mixes
+
+    @property
+    def is_slipping(self) -> bool:
+        """Whether the face has grown so unlike its views that it may soon fail."""
+        return self._likeness is not None and self._likeness < identity.SAME_PERSON
 
     @property
     def is_failing(self) -> bool:
@@ -162,11 +168,15 @@ class Portrait:
         return _STARVED_PRICE if self._wire.is_starved else self._throttle.bit_price
 
     def _most_bytes(self, region: Region) -> float:
-        """Eyes and mouth may take what the other regions have to leave."""
-        reserve = RESERVE_S * self._wire.account.budget.bytes_per_s * (region not in FEATURES)
+        """Eyes, mouth and a slipping face may take what the other regions have to leave."""
+        is_pressing = region in FEATURES or (region is Region.FACE and self.is_slipping)
+        reserve = RESERVE_S * self._wire.account.budget.bytes_per_s * (not is_pressing)
         return VIEW_SHARE * (self._wire.spare_bytes - reserve)
 
     def _can_afford(self, region: Region) -> bool:
+        is_saving = self.is_slipping and self._wire.account.credit_s <= _SAVING_S
+        if is_saving and region is not Region.FACE:
+            return False
         is_free = self._banker.is_free and (region in FEATURES or not self._cutting)
         return is_free and self._most_bytes(region) > _FEWEST_VIEW_BYTES
 
