@@ -150,7 +150,8 @@ class LinkEstimate:
             return
         older = [s for s in self._queued if s.arrival_s <= last.arrival_s - QUEUE_LASTS_S]
         first = older[-1] if older else self._queued[0]
-        arriving_kbps = _kbit(last.total - first.total) / (last.arrival_s - first.arrival_s)
+        # Segments that TCP held behind a late one arrive in a heap; the whole run evens that out.
+        arriving_kbps = min(_arriving_kbps(first, last), _arriving_kbps(self._queued[0], last))
         if queue_s > self._queue_s(first) + QUEUE_S / 4 or self._capacity_kbps is None:
             self._capacity_kbps = arriving_kbps
         self._capacity_kbps = max(self._capacity_kbps, arriving_kbps, LOWEST_KBPS)
@@ -193,6 +194,10 @@ class LinkEstimate:
             if first.sent_s <= last.sent_s - RATE_WINDOW_S:
                 return _kbit(last.total - first.total) / (last.sent_s - first.sent_s)
         return 0.0
+
+
+def _arriving_kbps(first: Sample, last: Sample) -> float:
+    return _kbit(last.total - first.total) / (last.arrival_s - first.arrival_s)
 
 
 def _kbit(size: int) -> float:
