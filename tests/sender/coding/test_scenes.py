@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 
 from protocol.kinds import Kind
+from protocol.packet import pose_of
 from protocol.points import POINT
-from protocol.staging import LIGHT, ROOM
+from protocol.staging import BODY, LIGHT, ROOM
 from sender.budget import Budget
 from sender.sources import SAMPLE_CLIP, open_source
 from shared.letterbox import fitted
+from shared.rig import body_under
 from tests.codec import FPS, box_around, difference, faces_in, filmed, transmit
 
 IN_200_MS, IN_500_MS = int(0.2 * FPS), int(0.5 * FPS)  # frames
@@ -172,3 +174,13 @@ def test_a_wink_shows_through_glasses(media):
     call = transmit(filmed([source[blink - 6]] * 10 + [winking] * 8))
     right, left = faces_in([call.moments[-1].picture()])[0].eye_ratio
     assert right < 0.6 * left
+
+
+def test_a_body_that_is_hardly_in_sight_stays_under_a_tilting_head():
+    call = transmit(filmed(read("sample", 120, 200)), Budget(8))
+    poses = [pose_of(moment.state) for moment in call.moments]
+    assert min(pose.roll for pose in poses) < -20
+    for moment, pose in zip(call.moments, poses, strict=True):
+        _, down_px, _, doublings = moment.state[BODY] - body_under(pose)
+        assert abs(down_px) < 0.25 * pose.scale
+        assert abs(doublings) < 0.2
