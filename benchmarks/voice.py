@@ -102,8 +102,14 @@ def silences() -> Iterator[Row]:
 
 
 def echo() -> Iterator[Row]:
-    yield "Seconds", "Echo removed, dB"
+    yield "Speech starts after, s", "Echo removed in its first 2 s, dB", "In the next 10 s"
     samples, is_speech = speech()
+    for quiet_s in (0.2, 1.0):  # the canceller settles less well if it starts amid sound
+        removed_db = _echo_removed_db(samples[is_speech], quiet_s)
+        yield f"{quiet_s}", *(f"{figure:.0f}" for figure in removed_db)
+
+
+def _echo_removed_db(samples: Samples, quiet_s: float) -> Iterator[float]:
     raw: list[Samples] = []
     cleaned: list[Samples] = []
     with (
@@ -111,14 +117,14 @@ def echo() -> Iterator[Row]:
         closing(Microphone(lambda: 1.0, speaker.played)) as microphone,
         closing(SoundDevice("microphone", lambda block, _: raw.append(block.copy()))),
     ):
-        speaker.play(Sound(samples[is_speech], 0), time.monotonic() + 0.2)
-        for _ in range(24):
+        speaker.play(Sound(samples, 0), time.monotonic() + quiet_s)
+        for _ in range(27):
             time.sleep(0.5)
             cleaned += [sound.samples for sound in microphone.until(0)]
     for start_s, end_s in ((0, 2), (2, 12)):
-        span = slice(sample_count(start_s), sample_count(end_s))
+        span = slice(sample_count(quiet_s + start_s), sample_count(quiet_s + end_s))
         before, after = (np.concatenate(blocks)[span].std() for blocks in (raw, cleaned))
-        yield f"{start_s} to {end_s}", f"{20 * np.log10(before / after):.0f}"
+        yield 20 * np.log10(before / after)
 
 
 def lips() -> Iterator[Row]:
