@@ -1,4 +1,4 @@
-# Needs only Python 3.11 or later. docs/install.md has the same steps as plain commands.
+# Needs only Python 3.11 or later. docs/using/install.md has the same steps as plain commands.
 
 PYTHON ?= python3
 BIN := .venv/bin

@@ -2,7 +2,8 @@
 
     python -m benchmarks.speed [PART ...]
 
-It prints the tables of docs/speed.md. The part `long` runs only when named; the others take about
+It prints the tables of docs/how-it-works/speed.md.
+The part `long` runs only when named; the others take about
 five minutes together. Needs Linux, ffmpeg, espeak-ng and a machine that is doing nothing else.
 """
 

@@ -1,6 +1,6 @@
 """A model-based codec for face-to-face calls on links too thin for video.
 
-These names are the whole public API; see docs/api.md. Each is imported when it is first used.
+These names are the whole public API (docs/reference/api.md). Each is imported when first used.
 """
 
 import importlib

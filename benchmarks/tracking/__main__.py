@@ -1,4 +1,4 @@
-"""The tables of docs/tracking.md: `python -m benchmarks.tracking [PART ...]`."""
+"""The tables of docs/how-it-works/tracking.md: `python -m benchmarks.tracking [PART ...]`."""
 
 import argparse
 import math

@@ -26,7 +26,7 @@ OVERSPEND = 1.15  # unless the mode is over the rate by this factor
 def voice_kbps(payload_kbps: float, copies: int = 1) -> float:
     """The part of a link's payload that voice should be offered, if each message goes so often.
 
-    The steps follow the word errors in docs/voice.md.
+    The steps follow the word errors in docs/how-it-works/voice.md.
     """
     kbps = (payload_kbps - USUAL_PICTURE_KBPS) * VOICE_SHARE / copies
     for claim_kbps, left_kbps in FIRST_CLAIMS:

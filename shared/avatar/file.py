@@ -1,4 +1,4 @@
-"""The avatar file: a signature, a version, one msgpack map and a checksum. See docs/avatars.md.
+"""The avatar file (docs/using/avatars.md): a signature, a version, a msgpack map, a checksum.
 
 The same bytes come from peers, so every size and number is checked before it is used.
 """

@@ -1,4 +1,4 @@
-"""The model file: a signature, a version, one msgpack array and a checksum. See docs/protocol.md.
+"""The model file (docs/reference/protocol.md): signature, version, a msgpack array, checksum.
 
 A view is compressed once, when it is first kept. Later calls add to its light and leave its pixels
 alone, so a season of calls does not wear it out.

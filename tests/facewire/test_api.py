@@ -12,7 +12,7 @@ from facewire.relay.server import Limits, Relay
 from tests.calling import HOST, in_loop
 from tests.footage import save, vowel
 
-PAGE = (Path(__file__).parents[2] / "docs" / "api.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/reference/api.md").read_text(encoding="utf-8")
 EXAMPLES = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
 
 

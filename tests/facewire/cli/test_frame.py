@@ -37,7 +37,7 @@ def test_help_fills_its_lines(capsys, monkeypatch):
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_the_reference_has_every_option(name, capsys, pytestconfig):
-    page = (pytestconfig.rootpath / "docs" / "commands.md").read_text(encoding="utf-8")
+    page = (pytestconfig.rootpath / "docs/reference/commands.md").read_text(encoding="utf-8")
     (section,) = re.findall(rf"^## {name}\n(.*?)(?=^## |\Z)", page, re.MULTILINE | re.DOTALL)
     run([name, "--help"])
     options = re.findall(r"^. [ *]*(?:--[\w-]+ )?(--[\w-]+)", capsys.readouterr().out, re.MULTILINE)

@@ -28,7 +28,7 @@ def avatar():
 
 
 def edited(avatar, **changes):
-    """A file with a right checksum, built as docs/avatars.md describes."""
+    """A file with a right checksum, built as docs/using/avatars.md describes."""
     data = b"FWAV\x01" + msgpack.packb(msgpack.unpackb(to_bytes(avatar)[5:-4]) | changes)
     return data + zlib.crc32(data).to_bytes(4, "big")
 
@@ -65,7 +65,7 @@ def test_a_file_of_version_1_means_what_it_did():
 @pytest.mark.parametrize("names", [NODE_NAMES[22:], MUSCLE_NAMES], ids=["nodes", "muscles"])
 def test_the_lists_of_version_1_keep_the_order_of_the_specification(names):
     """Files hold them by position, so a change here breaks every saved avatar."""
-    blocks = (Path(__file__).parents[3] / "docs" / "avatars.md").read_text("utf-8").split("\n\n")
+    blocks = (Path(__file__).parents[3] / "docs/using/avatars.md").read_text("utf-8").split("\n\n")
     assert list(names) in [block.split() for block in blocks]
 
 
