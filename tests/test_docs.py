@@ -6,7 +6,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def prose(page):
-    return re.sub(r"(?s)```.*?```", "", page.read_text("utf-8"))
+    return re.sub(r"(?s)```.*?```|\n\n    .*?(?=\n\n)", "", page.read_text("utf-8"))
 
 
 def anchors(page):
@@ -16,7 +16,7 @@ def anchors(page):
 
 
 def links(page):
-    for link in re.findall(r"\]\((?!\w+:)([^)\s]+)\)", prose(page)):
+    for link in re.findall(r"\]\((?!\w+:)([^)\s]+)\)", re.sub(r"`[^`]*`", "", prose(page))):
         path, _, anchor = link.partition("#")
         yield ((page.parent / path).resolve() if path else page), anchor
 
