@@ -50,7 +50,7 @@ if TYPE_CHECKING:
         SetupError,
         SourceError,
     )
-    from protocol.fwm.envelope import LockedError
+    from protocol.message_file.envelope import LockedError
     from protocol.picture.packet import Packet, Pose
     from protocol.picture.points import POINT_NAMES
     from protocol.picture.tools import Tools
@@ -102,7 +102,7 @@ _HOMES = {
     "Guest": "facewire.call",
     "Host": "facewire.call",
     "LinkError": "protocol.errors",
-    "LockedError": "protocol.fwm.envelope",
+    "LockedError": "protocol.message_file.envelope",
     "MessageError": "protocol.errors",
     "Moment": "shared.scene.moment",
     "OutputError": "protocol.errors",

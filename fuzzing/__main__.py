@@ -21,7 +21,7 @@ CAPS = [
     "-entropic_scale_per_exec_time=1",
 ]
 PACKAGES = ("facewire", "protocol", "receiver", "shared")
-PARSERS = ("protocol.capture", "protocol.fwm", "protocol.session", "protocol.signalling")
+PARSERS = ("protocol.capture", "protocol.message_file", "protocol.session", "protocol.signalling")
 
 
 def main() -> None:

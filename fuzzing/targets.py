@@ -23,11 +23,11 @@ from protocol.capture.file import parse_capture, read_capture
 from protocol.crypto.keying import GuestExchange, HostExchange, Keyring
 from protocol.crypto.sealing import Cipher
 from protocol.errors import FacewireError
-from protocol.fwm.body import Preface, pack
-from protocol.fwm.envelope import disclose, enclose
-from protocol.fwm.keys import Lock, Secret
 from protocol.kinds import Kind, checked_kind
 from protocol.limits import MAX_MESSAGE_BYTES
+from protocol.message_file.body import Preface, pack
+from protocol.message_file.envelope import disclose, enclose
+from protocol.message_file.keys import Lock, Secret
 from protocol.picture.clock import Gap
 from protocol.picture.enrolment import Format, Person
 from protocol.picture.feedback import Correction, Request
@@ -174,7 +174,7 @@ def envelope(data: bytes) -> None:
     assert len(disclose(data, "fuzz", [SECRET]).body) < len(data)
 
 
-def fwm(data: bytes) -> None:
+def message_file(data: bytes) -> None:
     """A message file's body, whose checksums would keep every change from the parser."""
     moments = (item for item in Playback(enclose(data)) if isinstance(item, Moment))
     for moment in list(islice(moments, MOST_FRAMES))[-DRAWN_FRAMES:]:
@@ -237,5 +237,5 @@ TARGETS = {
     "avatar": Target(avatar, lambda: [AVATAR.read_bytes()[:-4]]),
     "envelope": Target(envelope, lambda: [enclose(b"a body", key) for key in (None, SECRET)]),
     "still": Target(still, lambda: [Photo(np.indices((32, 48, 3), np.uint8)[1] * 5).data]),
-    "fwm": Target(fwm, _bodies),
+    "message_file": Target(message_file, _bodies),
 }

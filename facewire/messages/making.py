@@ -9,10 +9,10 @@ from facewire.console.units import size_text
 from facewire.messages.footage import Footage
 from facewire.messages.hindsight import Pass, Timed
 from protocol.errors import MessageError
-from protocol.fwm.body import Preface, pack
-from protocol.fwm.envelope import enclose, enclosed_size
-from protocol.fwm.keys import Secret
 from protocol.limits import MIN_KBPS
+from protocol.message_file.body import Preface, pack
+from protocol.message_file.envelope import enclose, enclosed_size
+from protocol.message_file.keys import Secret
 from sender.budget import BUFFER_S
 from sender.choice import PictureEncoder, make_encoder
 from sender.tracking.face import Face, Tracker

@@ -9,10 +9,10 @@ from typing import Self
 
 from facewire.contacts import Contact
 from protocol.errors import MessageError, ProtocolError
-from protocol.fwm.body import Preface, unpack
-from protocol.fwm.envelope import MAGIC, MAX_FILE_BYTES, disclose
-from protocol.fwm.keys import Lock, Secret
 from protocol.kinds import Kind, kind_of
+from protocol.message_file.body import Preface, unpack
+from protocol.message_file.envelope import MAGIC, MAX_FILE_BYTES, disclose
+from protocol.message_file.keys import Lock, Secret
 from protocol.picture.memory import Recall
 from receiver.decoder import Decoder
 from receiver.settling import Settling

@@ -30,9 +30,9 @@ from protocol.capture.record import Note, Preview, Record
 from protocol.capture.segments import segment_in
 from protocol.capture.wiretap import Wiretap
 from protocol.errors import CaptureError, OutputError, ProtocolError
-from protocol.fwm.envelope import MAGIC as MESSAGE_MAGIC
 from protocol.kinds import Kind, kind_of
 from protocol.limits import MAX_MESSAGE_BYTES
+from protocol.message_file.envelope import MAGIC as MESSAGE_MAGIC
 from protocol.signalling.handshake import VERSION, VersionError
 
 FileName: TypeAlias = str | os.PathLike[str]

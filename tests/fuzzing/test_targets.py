@@ -22,7 +22,7 @@ CHANGED_COUNTS = {
     "model": 10,
     "avatar": 10,
     "envelope": 200,
-    "fwm": 10,
+    "message_file": 10,
     "still": 100,
 }
 

@@ -24,7 +24,7 @@ from protocol.errors import ContactError, OutputError
 
 if TYPE_CHECKING:
     from facewire.messages.footage import Footage
-    from protocol.fwm.keys import Secret
+    from protocol.message_file.keys import Secret
     from receiver.window import Screen
     from sender.sources import Source
 
@@ -99,7 +99,7 @@ def _secret(code: str | None, contact: str | None) -> "Secret | None":
     from facewire.cli.calls.connecting import check_code
     from facewire.contacts import Contact
     from protocol.crypto.codes import make_code, normalise
-    from protocol.fwm.keys import Lock, Secret
+    from protocol.message_file.keys import Lock, Secret
 
     check_code(code)
     if contact is not None and code is not None:

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from protocol.capture.file import CaptureWriter, DamagedCaptureError, parse_capture, read_capture
 from protocol.errors import CaptureError, OutputError
-from protocol.fwm.envelope import enclose
 from protocol.limits import MAX_MESSAGE_BYTES
+from protocol.message_file.envelope import enclose
 from tests.captures import SENDER_HELLO, stream, tool, write_capture
 
 RECORDS = stream(50)

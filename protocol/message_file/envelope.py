@@ -13,7 +13,7 @@ from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESCCM
 
 from protocol.errors import MessageError
-from protocol.fwm.keys import CHECK_BYTES, SALT_BYTES, Lock, Secret
+from protocol.message_file.keys import CHECK_BYTES, SALT_BYTES, Lock, Secret
 
 MAGIC = b"\x89FWM"  # mail that strips the top bit spoils it
 VERSION = 1

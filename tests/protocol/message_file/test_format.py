@@ -8,9 +8,9 @@ from cryptography.hazmat.primitives.kdf.argon2 import Argon2id
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
 from protocol.errors import MessageError, ProtocolError
-from protocol.fwm.body import Preface, pack, unpack
-from protocol.fwm.envelope import LockedError, disclose, enclose, enclosed_size
-from protocol.fwm.keys import Lock, Secret
+from protocol.message_file.body import Preface, pack, unpack
+from protocol.message_file.envelope import LockedError, disclose, enclose, enclosed_size
+from protocol.message_file.keys import Lock, Secret
 
 BODY = Random(1).randbytes(10_000)
 ANNA, BO = Secret(Lock.CONTACT, "1-anna"), Secret(Lock.CONTACT, "2-bo")
