@@ -52,7 +52,7 @@ class Conversation:
         self._timed_s = time.monotonic()
         self._contact = end.contact if peer.can(Capability.CONTACT) else None  # both agree
         if self._contact:
-            remember(self._contact, end.route)
+            remember(self._contact, end.route, peer)
         self.note(end.hello.to_bytes(), outgoing=True)
         self.note(peer.to_bytes(), outgoing=False)
         if end.sending and peer.can(Capability.SHOWS):

@@ -70,7 +70,10 @@ class End:
         capabilities |= Capability.TEXT | Capability.TERMS
         capabilities |= Capability.STILLS if receiving else 0
         models = self.contact.their_models.names if self.contact and receiving else ()
-        return Hello(capabilities=int(capabilities), tools=int(Tools.ALL), models=models)
+        pinned = self.contact.our_pinned.names if self.contact and sending else ()
+        return Hello(
+            capabilities=int(capabilities), tools=int(Tools.ALL), models=models, pinned=pinned
+        )
 
     @property
     def is_recording(self) -> bool:

@@ -6,6 +6,7 @@ from facewire.call.routes import Guest, Relayed, Route
 from facewire.contacts import Contact
 from facewire.contacts.contact import is_lasting, lasting_code
 from protocol.errors import ContactError, LinkError, OutputError
+from protocol.signalling.handshake import Hello
 from protocol.signalling.signals import Reason, RefusedError
 
 logger = logging.getLogger(__name__)
@@ -21,7 +22,7 @@ def check_not_forgotten(contact: Contact, route: Route, error: LinkError) -> Non
         ) from None
 
 
-def remember(contact: Contact, route: Route) -> None:
+def remember(contact: Contact, route: Route, peer: Hello) -> None:
     """At the start of a call, so that one which is cut counts too. A full disk ends no call."""
     assert route.keyring and route.keyring.call_secret
     code = route.keyring.password.decode()
@@ -34,3 +35,8 @@ def remember(contact: Contact, route: Route) -> None:
             contact.keep(code, route.url if isinstance(route, Guest) else "")
     except OutputError as error:
         logger.warning("%s will need a code again: %s", contact.name, error)
+    try:
+        if peer.pinned:
+            contact.their_pinned.pin(peer.pinned)
+    except OutputError as error:
+        logger.warning("a message from %s may stop playing: %s", contact.name, error)

@@ -19,6 +19,7 @@ from protocol.errors import ContactError
 from shared.storage import data_folder, write_private
 
 if TYPE_CHECKING:
+    from facewire.contacts.pinned import PinnedModels
     from shared.memory.store import ModelStore
 
 logger = logging.getLogger(__name__)
@@ -70,6 +71,15 @@ class Contact:
         return self._store("ours")
 
     @property
+    def their_pinned(self) -> "PinnedModels":
+        """What their messages lean on."""
+        return self._pinned("theirs", self.their_models)
+
+    @property
+    def our_pinned(self) -> "PinnedModels":
+        return self._pinned("ours", self.our_models)
+
+    @property
     def size(self) -> int:
         """The bytes in its folder."""
         total = 0
@@ -96,6 +106,11 @@ class Contact:
         from shared.memory.store import ModelStore  # here, since listing contacts needs no codec
 
         return ModelStore(self.folder / "models" / whose)
+
+    def _pinned(self, whose: str, store: "ModelStore") -> "PinnedModels":
+        from facewire.contacts.pinned import PinnedModels
+
+        return PinnedModels(self.folder / "pinned" / whose, store)
 
 
 def kept_contacts(home: Path | None = None) -> list[Contact]:

@@ -9,10 +9,12 @@ from facewire.console.units import size_text
 from facewire.messages.footage import Footage
 from facewire.messages.hindsight import Pass, Timed
 from protocol.errors import MessageError
+from protocol.kinds import Kind, kind_of
 from protocol.limits import MIN_KBPS
 from protocol.message_file.body import Preface, pack
 from protocol.message_file.envelope import enclose, enclosed_size
 from protocol.message_file.keys import Secret
+from protocol.picture.memory import Recall
 from sender.budget import BUFFER_S
 from sender.choice import PictureEncoder, make_encoder
 from sender.tracking.face import Face, Tracker
@@ -38,6 +40,7 @@ class Made:
     data: bytes  # the file
     picture_bytes: int  # the messages, as a call would have sent them
     voice_bytes: int
+    recalled: frozenset[bytes]  # the names of the models that it leans on
 
 
 def longest_s(size: int) -> float:
@@ -72,15 +75,15 @@ def make_message(
     if room < max(least / 2, LEAST_OPENING_BYTES):  # a still face takes less than the least budget
         raise _too_small(length_s, size, size - room + least)
     faces = _track(footage, tracker, on_progress)
-    best: tuple[bytes, int] | None = None
+    best: tuple[bytes, list[Timed]] | None = None
     for number in range(1, MOST_PASSES + 1):
         attempt = Pass(footage, faces, allowance, functools.partial(_new_encoder, models))
         picture = attempt.run(functools.partial(on_progress, f"Encoding, pass {number}"))
         body = body_of(picture.messages, picture.start_ms)
         if spare(body) >= 0 and (best is None or len(body) > len(best[0])):
-            best = body, _size(picture.messages)
+            best = body, picture.messages
         if best and (spare(best[0]) < GOOD_ENOUGH * room or number > 1):
-            return Made(enclose(best[0], secret), best[1], _size(voice))
+            return Made(enclose(best[0], secret), _size(best[1]), _size(voice), _recalled(best[1]))
         miss = spare(body) - (1 - AIM) * room
         allowance += miss * (CAUTION if miss > 0 else number / CAUTION)
     raise _too_small(length_s, size, size - spare(body))
@@ -117,6 +120,11 @@ def _spoken(encoder: VoiceEncoder, sounds: Sequence[Sound]) -> list[Timed]:
 
 def _size(messages: list[Timed]) -> int:
     return sum(len(message) for _, message in messages)
+
+
+def _recalled(messages: list[Timed]) -> frozenset[bytes]:
+    recalls = (message for _, message in messages if kind_of(message) is Kind.RECALL)
+    return frozenset(Recall.from_bytes(message).name for message in recalls)
 
 
 def _too_small(length_s: float, size: int, needed: float) -> MessageError:

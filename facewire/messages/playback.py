@@ -92,13 +92,11 @@ class Playback:
 
     def _decoded(self, start_s: float) -> Iterator[Moment | Sound]:
         decoder, voice = Decoder(feedback=False, avatar=self._avatar), VoiceDecoder()
-        if contact := self.contact:  # it may be from them, or our own
-            decoder.models = contact.their_models.models + contact.our_models.models
         settling, near_s = Settling(decoder), 0.0
         try:
             for message in unpack(self._body):
                 if kind_of(message) is Kind.RECALL:
-                    self._check_remembered(Recall.from_bytes(message).name, decoder.models)
+                    decoder.models = [self._remembered(Recall.from_bytes(message).name)]
                 items: list[Moment | Sound] = [*decoder.decode(message)]
                 if items:
                     near_s = max(items[-1].time_s - start_s, 0.0)
@@ -111,12 +109,15 @@ class Playback:
             self.damage = self.damage or f"{self.name} is damaged ({str(error).partition(';')[0]})"
         yield from settling.drain()
 
-    def _check_remembered(self, name: bytes, models: Iterable[StoredModel]) -> None:
-        if not any(name in model.names for model in models):
-            raise MessageError(
-                f"{self.name} needs a model of its sender that is not kept here; "
-                "ask them to make it again with --code in place of --contact"
-            )
+    def _remembered(self, name: bytes) -> StoredModel:
+        """The message may be from the contact, or our own."""
+        kept = self.contact
+        if kept and (model := kept.their_pinned.find(name) or kept.our_pinned.find(name)):
+            return model
+        raise MessageError(
+            f"{self.name} needs a model of its sender that is not kept here; "
+            "ask them to make it again with --code in place of --contact"
+        )
 
     def _unplayable(self) -> MessageError:
         cause = self.damage or f"{self.name} holds no picture"

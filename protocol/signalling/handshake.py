@@ -1,6 +1,6 @@
 """The greeting: each end's first message, with its protocol version and what it can do."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from enum import IntFlag
 from typing import ClassVar, Self
 
@@ -44,6 +44,11 @@ class Hello(Control):
     capabilities: int = int(Capability.SENDS | Capability.FEEDBACK)
     tools: int = 0  # the `Tools` that this end decodes; unknown bits are ignored
     models: tuple[bytes, ...] = ()  # the names of those that it remembers of the other end
+    pinned: tuple[bytes, ...] = ()  # those of this end that its recorded messages lean on
+
+    def to_bytes(self) -> bytes:
+        fields = astuple(self)
+        return self._packed(fields if self.pinned else fields[:-1])
 
     def can(self, capability: Capability) -> bool:
         return bool(self.capabilities & capability)

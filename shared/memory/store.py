@@ -24,11 +24,8 @@ class ModelStore:
         self._folder = folder
         self._files: dict[StoredModel, Path] = {}
         for path in self._paths()[:MOST_MODELS]:
-            try:
-                with path.open("rb") as file:
-                    self._files[StoredModel.from_bytes(file.read(MAX_MODEL_BYTES + 1))] = path
-            except (OSError, ProtocolError) as error:
-                logger.warning("passing over %s: %s", path, error)
+            if model := read_model(path):
+                self._files[model] = path
 
     @property
     def models(self) -> list[StoredModel]:
@@ -72,3 +69,13 @@ class ModelStore:
     def _paths(self) -> list[Path]:
         paths = (path for path in self._folder.glob(f"*{SUFFIX}") if path.stem.isdecimal())
         return sorted(paths, key=lambda path: -int(path.stem))
+
+
+def read_model(path: Path) -> StoredModel | None:
+    """None, with a warning, if it cannot be read."""
+    try:
+        with path.open("rb") as file:
+            return StoredModel.from_bytes(file.read(MAX_MODEL_BYTES + 1))
+    except (OSError, ProtocolError) as error:
+        logger.warning("passing over %s: %s", path, error)
+        return None

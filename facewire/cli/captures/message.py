@@ -85,8 +85,11 @@ def message(
                 _film(frames, footage, math.inf if size is None else longest_s(size), headless)
             else:
                 _read(frames, footage)
-        remembered = Contact(contact).our_models.models if contact else []
+        addressee = Contact(contact) if contact else None
+        remembered = addressee.our_models.models if addressee else []
         made = make_message(footage, follower, size, secret, _show_progress, remembered)
+        if addressee:
+            addressee.our_pinned.pin(made.recalled)
         draft.path.write_bytes(made.data)
     parts = f"picture {size_text(made.picture_bytes)}, voice {size_text(made.voice_bytes)}"
     result(f"{out}: {footage.length_s:.1f} s in {size_text(len(made.data))} ({parts})")

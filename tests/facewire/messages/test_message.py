@@ -1,5 +1,6 @@
 """`facewire message`, and `facewire replay` of what it makes."""
 
+import asyncio
 import re
 from dataclasses import replace
 
@@ -7,19 +8,24 @@ import cv2
 import numpy as np
 import pytest
 
+from facewire.call import Call, Guest, Host, Receiving, Sending
 from facewire.cli import run
 from facewire.contacts import Contact
+from facewire.contacts.contact import lasting_code
 from facewire.messages.footage import Footage
 from facewire.messages.keyframes import typical_frames
 from facewire.messages.playback import Playback
 from protocol.errors import MessageError
+from sender.sources import open_source
 from sender.tracking.choice import make_tracker
 from shared.media.frame import Frame
+from shared.memory.store import MOST_MODELS
 from shared.scene.moment import Moment
 from tests.codec import difference, filmed, transmit
 from tests.footage import card, frame_times, heard, loud_span_s, save, vowel
 
 FRAMES, FPS = 24, 12
+LASTING_CODE = lasting_code(b"an earlier call")
 
 
 @pytest.fixture(autouse=True)
@@ -115,20 +121,40 @@ def test_only_the_contact_opens_theirs(still, tmp_path, capsys, monkeypatch):
     assert run(["replay", path, "--headless", "--contact", "Cy"]) == 1
 
 
-def test_a_contacts_message_leans_on_the_remembered_model(clip, pictures, tmp_path, capsys):
+def test_a_contacts_message_leans_on_a_model_that_outlasts_later_calls(clip, pictures, tmp_path):
     earlier, anna, path = transmit(filmed(pictures * 3, 6)), Contact("Anna"), tmp_path / "a.fwm"
-    anna.keep("1-shared")
+    anna.keep(LASTING_CODE)
     anna.our_models.keep(earlier.encoder.model())
     options = ["--size", "3kB", "--no-sound", "--tracker", "net", "--contact", "Anna"]
     assert run(["message", str(clip), str(path), *options]) == 0
 
     bo = Contact("Bo", tmp_path / "anna")
-    bo.keep("1-shared")
+    bo.keep(LASTING_CODE)
     with pytest.raises(MessageError, match="needs a model of its sender"):
         list(Playback.open(path, contacts=[bo]))
     bo.their_models.keep(earlier.decoder.model())
-    shown = [moment.picture() for moment in Playback.open(path, contacts=[bo])]
-    assert len(shown) == FRAMES and difference(shown[FRAMES // 2], pictures[FRAMES // 2]) < 6
+
+    asyncio.run(call(clip.with_name("card.png"), anna, bo))  # before the message has been opened
+    for store in (anna.our_models, bo.their_models):
+        for number in range(MOST_MODELS):
+            store.keep(replace(store.models[0], names=(bytes([number] * 8),), origin=b""))
+        assert earlier.encoder.model().names[0] not in store.names
+    assert anna.our_pinned.names == ()  # so later greetings are no longer for it
+
+    for reader in (Contact("Bo", tmp_path / "anna"), Contact("Anna")):
+        shown = [moment.picture() for moment in Playback.open(path, contacts=[reader])]
+        assert len(shown) == FRAMES and difference(shown[FRAMES // 2], pictures[FRAMES // 2]) < 6
+
+
+async def call(picture, sender, receiver):
+    cv2.imwrite(str(picture), card())
+    with open_source(picture) as source:
+        async with Host("127.0.0.1", 0, sender.code) as host:
+            guest = Guest(f"ws://127.0.0.1:{host.port}", sender.code)
+            await asyncio.gather(
+                Call(host, receiving=Receiving(), contact=receiver).run(),
+                Call(guest, sending=Sending(source, tracker="net"), contact=sender).run(),
+            )
 
 
 def test_a_camera_is_recorded_until_the_size_can_hold_no_more(pictures, tmp_path, monkeypatch):

@@ -21,7 +21,7 @@ def test_the_bytes_are_those_of_the_specification(message, spelt):
 
 
 def test_a_later_release_may_add_fields_and_capabilities():
-    assert Hello.from_bytes(bytes.fromhex("20 95 01 cd8001 00 90 a178")) == Hello(1, 0x8001)
+    assert Hello.from_bytes(bytes.fromhex("20 96 01 cd8001 00 90 90 a178")) == Hello(1, 0x8001)
 
 
 def test_the_first_release_greets_with_no_tools_and_no_models():
