@@ -10,7 +10,7 @@ from sender.coding.memory.choice import SharedModel, shared_models
 from sender.coding.pyramid import Pyramid
 from sender.coding.stream import StreamEncoder
 from sender.coding.views.silhouette import Silhouettes
-from sender.reexamine import Reexaminer
+from sender.feedback import FeedbackTracker
 from sender.sources.upright import check_size
 from sender.tracking.choice import make_tracker
 from sender.tracking.face import Tracker
@@ -32,7 +32,7 @@ class Encoder:
             Tools.NONE
         )  # those that the receiver is known to decode; read at the first frame
         self._shared: Sequence[SharedModel] = ()
-        self._tracker = Reexaminer(tracker or make_tracker())
+        self._tracker = FeedbackTracker(tracker or make_tracker())
         self._silhouettes = Silhouettes()
         self._bitstream = BitstreamWriter()
         self._stream: StreamEncoder | None = None

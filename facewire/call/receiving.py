@@ -16,9 +16,9 @@ from protocol.session.voice import CODECS
 from protocol.signalling.handshake import Capability, Hello
 from receiver.concealment import Concealment
 from receiver.decoder import Decoder
+from receiver.holdback import HoldBackQueue
 from receiver.outputs.video import VideoFile
 from receiver.playout import Playout
-from receiver.settling import Settling
 from receiver.voice import VoiceDecoder
 from shared.avatar.model import Avatar
 from shared.media.sound import Sound
@@ -102,7 +102,7 @@ class Reception:
         self._decoder.models = store.models if store else ()
         self._voice = VoiceDecoder()
         self._playout = Playout()
-        self._settling = Settling(self._decoder)
+        self._held_back = HoldBackQueue(self._decoder)
         self._deadline_s = math.inf
         self._inbox: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
         worker = ThreadPoolExecutor(1, "decoder")
@@ -155,7 +155,7 @@ class Reception:
                 while not self._is_too_late() and self._decode_some():
                     self._present()
             finally:
-                self._record(self._settling.drain())
+                self._record(self._held_back.drain())
             end_s = min(time.monotonic() + LAST_PLAY_S, self._deadline_s)
             while self._playout.wake_s < end_s:
                 time.sleep(self._idle_s())
@@ -207,7 +207,7 @@ class Reception:
             if moments:
                 self._voice.clock.follow(moments[-1].time_s, time.monotonic())
         if self._receiving.recording:
-            self._record(self._settling.add(items))
+            self._record(self._held_back.add(items))
 
     def _record(self, items: Iterable[Moment | Sound]) -> None:
         if self._receiving.recording:

@@ -15,7 +15,7 @@ from protocol.message_file.envelope import MAGIC, MAX_FILE_BYTES, disclose
 from protocol.message_file.keys import Lock, Secret
 from protocol.picture.memory import Recall
 from receiver.decoder import Decoder
-from receiver.settling import Settling
+from receiver.holdback import HoldBackQueue
 from receiver.voice import VoiceDecoder
 from shared.avatar.model import Avatar
 from shared.media.sound import Sound
@@ -92,7 +92,7 @@ class Playback:
 
     def _decoded(self, start_s: float) -> Iterator[Moment | Sound]:
         decoder, voice = Decoder(feedback=False, avatar=self._avatar), VoiceDecoder()
-        settling, near_s = Settling(decoder), 0.0
+        held_back, near_s = HoldBackQueue(decoder), 0.0
         try:
             for message in unpack(self._body):
                 if kind_of(message) is Kind.RECALL:
@@ -104,10 +104,10 @@ class Playback:
                 if kind_of(message) is Kind.VOICE:
                     sound = voice.decode(message, near_s)
                     items.append(replace(sound, time_s=start_s + sound.time_s))
-                yield from settling.add(items)
+                yield from held_back.add(items)
         except ProtocolError as error:
             self.damage = self.damage or f"{self.name} is damaged ({str(error).partition(';')[0]})"
-        yield from settling.drain()
+        yield from held_back.drain()
 
     def _remembered(self, name: bytes) -> StoredModel:
         """The message may be from the contact, or our own."""

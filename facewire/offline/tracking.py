@@ -5,7 +5,7 @@ from collections import deque
 from protocol.picture.feedback import Request
 from protocol.picture.packet import Packet
 from receiver.feedback import LipWatch
-from sender.reexamine import Reexaminer
+from sender.feedback import FeedbackTracker
 from sender.tracking.face import Face, Tracker
 from shared.media.frame import Frame
 
@@ -18,7 +18,7 @@ class TrackingLoop:
         self.packet: Packet | None = None  # the last frame's, as the receiver would first show it
         self.requests: list[Request] = []  # those that the last frame raised
         self.spent_bytes = 0  # on requests and corrections
-        self._sender = Reexaminer(tracker)
+        self._sender = FeedbackTracker(tracker)
         self._round_trip_s = round_trip_s
         # Packets and corrections share a direction, so a correction arrives beside the packet of
         # the frame at which it was made: the whole round trip can be put on the request.

@@ -23,9 +23,9 @@ from protocol.signalling.handshake import Capability, Hello, VersionError
 from protocol.signalling.signals import Status
 from protocol.transport.presets import Shape
 from receiver.decoder import Decoder
+from receiver.holdback import HoldBackQueue
 from receiver.replay.presenting import Presenter
 from receiver.replay.simulation import over_link
-from receiver.settling import Settling
 from receiver.voice import VoiceDecoder
 from shared.avatar.model import Avatar
 from shared.media.sound import Sound
@@ -175,7 +175,7 @@ class _Stream:
     ) -> None:
         willing = [Hello.from_bytes(hello).can(Capability.FEEDBACK) for hello in greetings]
         self._decoder = Decoder(feedback=willing == [True, True], avatar=avatar)
-        self._settling = Settling(self._decoder)
+        self._held_back = HoldBackQueue(self._decoder)
         self._presenter = Presenter(self._decoder) if as_received else None
         self._origin_s: float | None = None  # the capture's time at the stream's 0, as last seen
         self.is_open = False
@@ -195,10 +195,10 @@ class _Stream:
             self._origin_s = record.time_s - items[-1].time_s
         if self._presenter:
             return self._presenter.add(record, items)
-        return self._settling.add(items)
+        return self._held_back.add(items)
 
     def drain(self) -> list[Moment | Sound]:
-        return (self._presenter or self._settling).drain()
+        return (self._presenter or self._held_back).drain()
 
     def time_s(self, record: Record) -> float:
         """Of a message that has no time of its own."""

@@ -9,9 +9,9 @@ import pytest
 from facewire.call.recording import Recording
 from receiver.decoder import Decoder
 from receiver.footprint import Footprint
+from receiver.holdback import HoldBackQueue
 from receiver.playout import Playout
 from receiver.replay.seeking import SeekBuffer
-from receiver.settling import Settling
 from tests import greedy
 
 SMALL = (64, 64)
@@ -60,8 +60,8 @@ def test_the_playout_buffer_stays_small_and_still_ends_on_the_last_frame(stream)
 
 def test_frames_that_wait_for_corrections_are_let_go_early_and_none_is_lost(stream):
     moments = Watched(stream)
-    settling = Settling(moments.decoder)
-    count = sum(len(settling.add([moment])) for moment in moments) + len(settling.drain())
+    held_back = HoldBackQueue(moments.decoder)
+    count = sum(len(held_back.add([moment])) for moment in moments) + len(held_back.drain())
     assert moments.most_bytes < MOST_BYTES
     assert count == len(stream) // 2
 

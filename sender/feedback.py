@@ -37,7 +37,7 @@ class _Kept:
     lips: Floats  # (10, 2): as reported, in those pixels
 
 
-class Reexaminer:
+class FeedbackTracker:
     """A tracker that also answers the receiver's requests about its recent frames."""
 
     def __init__(self, tracker: Tracker) -> None:
@@ -67,11 +67,11 @@ class Reexaminer:
         if kept is None:
             return Correction(request.time_ms, request.region, Verdict.GONE).to_bytes()
         verdict, shift = (
-            self._reexamine(kept, request) if self._answers.take() else (Verdict.BUSY, 0)
+            self._resegment(kept, request) if self._answers.take() else (Verdict.BUSY, 0)
         )
         return Correction(request.time_ms, request.region, verdict, shift).to_bytes()
 
-    def _reexamine(self, kept: _Kept, request: Request) -> tuple[Verdict, int]:
+    def _resegment(self, kept: _Kept, request: Request) -> tuple[Verdict, int]:
         """The point moves only where the picture sides with the model, and no further than that."""
         point, level_px = request.region - LIP_POINTS.start, LEVEL_SPANS * SPAN_PX * ZOOM
         wanted = request.distance * (1 if request.reason is Reason.TOO_HIGH else -1)

@@ -15,7 +15,7 @@ from shared.media.sound import Sound
 from shared.scene.moment import Moment
 
 
-class Settling:
+class HoldBackQueue:
     """Takes what one decoder gave, and any sound; gives it back later, in the order of time."""
 
     def __init__(self, decoder: Decoder) -> None:

@@ -10,7 +10,7 @@ from benchmarks.tracking.scenes import BLEMISHES, blemished
 from protocol.picture.feedback import Correction, Reason, Request, Verdict
 from protocol.picture.packet import stamp
 from protocol.picture.points import POINT
-from sender.reexamine import BUFFER_S, Reexaminer
+from sender.feedback import BUFFER_S, FeedbackTracker
 from sender.sources import SAMPLE_CLIP
 from sender.sources.file import FileSource
 from sender.tracking.choice import make_tracker
@@ -38,7 +38,7 @@ def ask(sender, time_s, distance=1):
 
 
 def test_every_request_gets_a_defined_answer(sample_frames):
-    sender, picture = Reexaminer(make_tracker()), sample_frames[0].picture
+    sender, picture = FeedbackTracker(make_tracker()), sample_frames[0].picture
     assert ask(sender, 0).verdict is Verdict.GONE
     sender.track(Frame(picture, 0))
     assert ask(sender, 0) == Correction(0, BAD, Verdict.CONFIRMED)
@@ -50,7 +50,7 @@ def test_every_request_gets_a_defined_answer(sample_frames):
 
 @pytest.mark.parametrize("distance", [12, 127])
 def test_a_wrong_model_cannot_talk_the_sender_out_of_good_lips(distance, sample_frames):
-    sender = Reexaminer(make_tracker())
+    sender = FeedbackTracker(make_tracker())
     sender.track(sample_frames[12])
     assert ask(sender, sample_frames[12].time_s, distance).verdict is Verdict.CONFIRMED
 
@@ -62,7 +62,7 @@ def test_a_point_that_the_tracker_misplaced_is_corrected(sample_frames):
             face.points[BAD, 1] += 12 / 192 * face.pose.scale
             return face
 
-    sender = Reexaminer(Slipping())
+    sender = FeedbackTracker(Slipping())
     sender.track(sample_frames[12])
     answer = ask(sender, sample_frames[12].time_s, distance=12)
     assert (answer.verdict, answer.shift) == (Verdict.CORRECTED, pytest.approx(-12, abs=3))
@@ -77,7 +77,7 @@ def test_a_blemish_once_found_is_kept_from_the_tracker(blemish, sample_frames, f
 
     sample_times = [frame.time_s for frame in sample_frames]
     marred, witness = list(blemished(sample_frames, faces, blemish)), Witness()
-    sender = Reexaminer(witness)
+    sender = FeedbackTracker(witness)
     for frame in marred:
         sender.track(frame)
         if frame is marred[26]:
