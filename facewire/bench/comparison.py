@@ -11,6 +11,7 @@ import numpy as np
 
 from facewire.bench.cache import Cache, Scored
 from facewire.bench.clip import Clip, on_screen
+from facewire.bench.first_call import contacts_after
 from facewire.bench.link import Bottleneck
 from facewire.bench.measures.curves import LEAST_POINTS, bd_rate, kbps_for
 from facewire.bench.measures.quality import MEASURES, FrameScores, Quality
@@ -21,6 +22,7 @@ from facewire.bench.plan import Given, Plan
 from facewire.bench.results import (
     OURS,
     ClipResult,
+    FirstCallResult,
     Rate,
     Run,
     Speed,
@@ -58,6 +60,7 @@ class Comparison:
 
     def run(self, name: str) -> ClipResult:
         given = list(map(self._given, self._plan.given))  # first, since they may be unusable
+        first_call = self._first_call()
         ours = list(map(self._ours, self._plan.rates))
         runs = list(ours)
         for peer in self._plan.peers:
@@ -69,20 +72,29 @@ class Comparison:
             runs += curve + self._extension(peer, curve, ours)
         scorer = self.scorer
         shape = scorer.size, len(scorer.times_s), scorer.duration_s, scorer.times_s
-        found = ClipResult(name, self._sha256, *shape, runs + given)
+        found = ClipResult(name, self._sha256, *shape, runs + given, first_call)
         _compare(found, self._plan.measure)
         return found
+
+    def _first_call(self) -> FirstCallResult | None:
+        if (call := self._plan.first_call) is None:
+            return None
+        self._announce(f"the first call, {budget_name(call.kbps)}")
+        return call.hold(self._plan.tracker, self._scratch / "home")
 
     def _ours(self, rate: Rate) -> Run:
         self._announce(f"facewire, {budget_name(rate)}")
         plan, kbps = self._plan, None if rate == "plain" else rate
         capture = self._scratch / f"{OURS}-{rate}.pcapng"
-        sent = asyncio.run(transfer(self.clip, kbps, plan.tracker, plan.route, capture))
+        homes = self._scratch / "home", self._scratch / f"home-{rate}"
+        contacts = contacts_after(*homes) if plan.first_call else None
+        sent = asyncio.run(transfer(self.clip, kbps, plan.tracker, plan.route, capture, contacts))
         video = self.videos[OURS, rate] = _Replay(capture)
         encode_s = max(sent.cpu_s - _cpu_s(DecodedCapture(capture)), 0)
         scores = self.scorer.score(video)
         run = self._run(OURS, rate, self.scorer.size, len(sent.lags_s), sent.sizes, *scores)
         run.speed = self._speed(sent.lags_s, encode_s, self._decode_s(video))
+        run.remembered_bytes = sent.remembered_bytes
         run.traffic = {"forward": Traffic.of(sent.forward), "back": Traffic.of(sent.back)}
         self.bitstreams.append((run, capture))
         return run

@@ -10,6 +10,7 @@ from typing import Literal
 import av
 
 from facewire.bench.clip import Clip
+from facewire.bench.first_call import FirstCall
 from facewire.bench.link import Route
 from facewire.bench.measures.perceptual import MODEL, Perception
 from facewire.bench.peers.stream import Peer
@@ -38,6 +39,7 @@ class Plan:
     tracker: TrackerName
     perception: Perception | None
     caches: bool
+    first_call: FirstCall | None
 
     @property
     def measure(self) -> Literal["look", "ssim"]:
@@ -47,7 +49,8 @@ class Plan:
     @property
     def step_count(self) -> int:
         """How often a comparison announces a step."""
-        return 1 + len(self.given) + len(self.rates) + len(self.peers) * (len(self.rates) + 1)
+        ours = bool(self.first_call) + len(self.rates)
+        return 1 + len(self.given) + ours + len(self.peers) * (len(self.rates) + 1)
 
     def empty_report(self) -> Report:
         versions = {

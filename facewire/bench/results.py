@@ -38,7 +38,7 @@ class Traffic:
 
     payload: dict[str, int]  # by kind of message
     upgrade: int  # the HTTP request or response
-    framing: int  # WebSocket's; of datagrams, their handshake, seals, repeats and losses
+    framing: int  # WebSocket's; in an encrypted call, its handshake, seals, repeats and losses
     ip: int  # all of the above with TCP's or UDP's and IP's headers, and bare acknowledgements
 
     @classmethod
@@ -62,9 +62,20 @@ class Run:
     by_frame: FrameScores
     options: str = ""  # as a peer's encoder was given them
     cached: bool = False  # whether its figures, speed included, are those of an earlier bench
+    remembered_bytes: int = 0  # of the model that it started from; they are not in `bytes`
     traffic: dict[str, Traffic] = field(default_factory=dict)  # facewire's, "forward" and "back"
     gain: dict[str, float | None] = field(default_factory=dict)  # facewire's, by peer
     gains: dict[str, dict[str, float | None]] = field(default_factory=dict)  # and then by measure
+
+
+@dataclass(frozen=True)
+class FirstCallResult:
+    """The earlier call that left a model at both ends."""
+
+    source: str
+    sha256: str
+    budget: float
+    bytes: int  # all payload, both ways
 
 
 @dataclass(frozen=True)
@@ -76,6 +87,7 @@ class ClipResult:
     length_s: float
     times_s: list[float]
     runs: list[Run]
+    first_call: FirstCallResult | None = None
     bd_rate: dict[str, dict[str, BdRate]] = field(default_factory=dict)  # by peer and measure
 
     @property

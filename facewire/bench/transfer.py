@@ -5,16 +5,18 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 from facewire.bench.clip import Clip
 from facewire.bench.datagram_link import DatagramLink
 from facewire.bench.link import HOST, Count, Link, Route, Tap
 from facewire.call import Call, Guest, Host, Pace, Receiving, Sending
+from facewire.contacts import Contact
 from facewire.inspection.survey import kind_name
 from protocol.capture.file import CaptureWriter
 from protocol.crypto.codes import make_code
 from protocol.errors import SourceError
+from protocol.kinds import Kind, kind_of
 from protocol.picture.timeline import Timeline
 from protocol.transport.choice import Choice
 from protocol.transport.websocket import url_of
@@ -29,6 +31,14 @@ class Transfer:
     sizes: list[tuple[float, int]]  # of each message, after the time of the stream's latest frame
     lags_s: dict[float, float]  # by frame time: from being taken until it had left the link
     cpu_s: float  # of both ends and the link; reading the clip and drawing are not in it
+    remembered_bytes: int  # of the model that the stream recalled, which did not cross the link
+
+
+class Contacts(NamedTuple):
+    """Each end, as the other keeps it."""
+
+    sender: Contact
+    receiver: Contact
 
 
 class _PacedClip:
@@ -82,7 +92,12 @@ class _TappedCapture(CaptureWriter):
 
 
 async def transfer(
-    clip: Clip, kbps: float | None, tracker: TrackerName, route: Route, capture: Path
+    clip: Clip,
+    kbps: float | None,
+    tracker: TrackerName,
+    route: Route,
+    capture: Path,
+    contacts: Contacts | None = None,
 ) -> Transfer:
     """Send the clip, and record what leaves the link.
 
@@ -95,10 +110,13 @@ async def transfer(
     )
     sizes: list[tuple[float, int]] = []
     lags_s: dict[float, float] = {}
-    stream_s = 0.0
+    stream_s, remembered_bytes = 0.0, 0
 
     def tap(now_s: float, message: bytes, forward: bool) -> None:
-        nonlocal stream_s
+        nonlocal stream_s, remembered_bytes
+        if kind_of(message) is Kind.MODEL:
+            remembered_bytes += len(message)
+            return
         (link.forward if forward else link.back).payload[kind_name(message)] += len(message)
         for stream_s, _ in timeline.packets(message) if forward else []:
             lags_s[stream_s] = now_s - paced.taken_s[round(stream_s * 1000)]
@@ -108,17 +126,23 @@ async def transfer(
         writer.write(now_s, message, outgoing=forward)
         tap(now_s, message, forward)
 
-    link = DatagramLink(route.shape, route.port) if route.preset else Link(route, record)
-    code = make_code() if route.preset else None
+    code = make_code() if route.preset or contacts else None
+    sender, receiver = contacts or (None, None)
+    link: DatagramLink | Link
+    if route.preset:
+        link = DatagramLink(route.shape, route.port)
+    else:
+        link = Link(route, (lambda *_: None) if code else record)
     choice: Choice = "udp" if route.preset else "ws"
     began_s = time.process_time()
-    with _TappedCapture(capture, tap) if route.preset else CaptureWriter(capture) as writer:
+    with _TappedCapture(capture, tap) if code else CaptureWriter(capture) as writer:
         async with Host(HOST, 0, code, choice) as host, link.to(host.port) as port:
+            guest, kept = Guest(url_of(HOST, port), code, choice), writer if code else None
             await asyncio.gather(
-                Call(host, receiving=Receiving(), capture=writer if route.preset else None).run(),
-                Call(Guest(url_of(HOST, port), code, choice), sending=sending).run(),
+                Call(host, receiving=Receiving(), capture=kept, contact=sender).run(),
+                Call(guest, sending=sending, contact=receiver).run(),
             )
     if not lags_s:
         raise SourceError(f"no frame of {clip.path} crossed the link in time; give a longer video")
     cpu_s = time.process_time() - began_s - paced.reading_s
-    return Transfer(link.forward, link.back, sizes, lags_s, cpu_s)
+    return Transfer(link.forward, link.back, sizes, lags_s, cpu_s, remembered_bytes)

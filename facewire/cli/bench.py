@@ -1,6 +1,7 @@
 """`facewire bench`."""
 
 import contextlib
+import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -13,7 +14,7 @@ from facewire.cli.options import Models, TrackerName, use_models
 from facewire.cli.overwriting import CSV, HTML, JSON, check_outputs
 from facewire.console.terminal import note, printable, result
 from protocol.errors import SetupError, SourceError
-from protocol.limits import MAX_FPS
+from protocol.limits import MAX_FPS, MAX_KBPS, MIN_KBPS
 from protocol.transport.presets import PRESETS
 
 if TYPE_CHECKING:
@@ -62,6 +63,13 @@ def bench(
     seconds: Annotated[
         float, Parameter(help="Use no more than this of each video.", validator=_between(0.2, 3600))
     ] = 60,
+    first_call: Annotated[
+        str | None,
+        Parameter(help="A video of an earlier call, whose model both ends then remember."),
+    ] = None,
+    first_kbps: Annotated[
+        float, Parameter(help="The budget of that call.", validator=_between(MIN_KBPS, MAX_KBPS))
+    ] = 64,
     size: Annotated[
         str | None, Parameter(help="WIDTHxHEIGHT of a .yuv file whose name does not say.")
     ] = None,
@@ -94,6 +102,7 @@ def bench(
 
     Example: facewire bench sample --kbps 8 --codecs av1 --html bench.html
     """
+    from facewire.bench.first_call import FirstCall
     from facewire.bench.link import Route
     from facewire.bench.plan import Plan
     from facewire.bench.session import Bench
@@ -117,12 +126,16 @@ def bench(
     use_models(models)
     clips = {name: told.open_clip(name, seconds, layout) for name in sources or ["sample"]}
     inputs = [clip.path for clip in (*clips.values(), *(each.video for each in given))]
+    earlier = None
+    if first_call is not None:
+        earlier = FirstCall(first_call, told.open_clip(first_call, math.inf, layout), first_kbps)
+        inputs.append(earlier.clip.path)
     check_outputs((json, JSON), (csv, CSV), (html, HTML), inputs=inputs)
     with contextlib.ExitStack() as stack:
         drafts = [stack.enter_context(Draft(path)) if path else None for path in (json, csv, html)]
         if keep:
             keep.mkdir(parents=True, exist_ok=True)
-        plan = Plan(rates, peers, given, seconds, route, tracker, _perception(look), cache)
+        plan = Plan(rates, peers, given, seconds, route, tracker, _perception(look), cache, earlier)
         session = Bench(plan, wants_page=html is not None, keep=keep)
         warm_up(tracker)
         try:

@@ -78,7 +78,7 @@ SOUND, FEEDBACK = "--sound/--no-sound=True", "--feedback/--no-feedback=True"
 USAGES = {
     "avatar": "PICTURE OUT --profile --points --preview --headless --models",
     "bench": f"""SOURCES --kbps=4,8,16,32 --codecs=av1,vp9,h264,h265 --json --html
-        --keep --seconds=60
+        --keep --seconds=60 --first-call --first-kbps=64
         --csv --command --decoded --size --fps --pixel-format=yuv420p --cache/--no-cache=True
         --link --link-kbps --link-delay --port --look/--no-look=True {TRACKER} --models""",
     "call": f"""URL --listen --relay --code/FACEWIRE_CODE --source=camera --kbps=64 {TRACKER}
@@ -133,9 +133,9 @@ INSPECT_KEYS = {
 }
 BENCH_KEYS = {
     "": "version measure link_kbps link_delay_ms clips versions settings",
-    "clips": "source size frames length_s runs sha256 times_s bd_rate",
+    "clips": "source size frames length_s runs sha256 times_s bd_rate first_call",
     "clips.runs": """codec budget size fps bytes kbps kbps_by_second quality speed traffic gain
-        gains by_frame options cached""",
+        gains by_frame options cached remembered_bytes""",
     "clips.runs.quality": """look look_all psnr_db ssim landmark_error mouth_r eye_r found
         psnr_all_db ms_ssim ms_ssim_all vmaf vmaf_all miss""",
     "clips.runs.speed": "encode_ms decode_ms delay_ms delay_95_ms",

@@ -40,6 +40,7 @@ def _section(clip: ClipResult, mosaics: Sequence[bytes]) -> Iterator[str]:
     for ours, mosaic in zip(clip.ours, mosaics, strict=True):
         rows = tables.budget_rows(clip, ours)
         yield element("h3", f"At the bytes of {budget_name(ours.budget)}")
+        yield from (element("p", note, "quiet") for note in tables.memory_notes(clip, ours))
         yield table(rows, _best_cells(clip, ours, rows))
         address = f"data:video/mp4;base64,{base64.b64encode(mosaic).decode()}"
         yield f'<video controls loop muted playsinline src="{address}"></video>'

@@ -27,6 +27,7 @@ def _row(clip: ClipResult, run: Run) -> dict[str, object]:
         **{"source": clip.source, "sha256": clip.sha256, "codec": run.codec, "budget": run.budget},
         **dict(zip(("width", "height"), run.size, strict=True)),
         **{"fps": run.fps, "bytes": run.bytes, "kbps": run.kbps},
+        "remembered_bytes": run.remembered_bytes,
         **dataclasses.asdict(run.quality),
         **{field.name: getattr(run.speed, field.name, None) for field in dataclasses.fields(Speed)},
         **{f"gain_{key}": gains.get(run.codec, {}).get(key) for key in FRAME_KEYS},

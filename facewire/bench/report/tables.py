@@ -6,6 +6,7 @@ from facewire.bench.measures.curves import LEAST_POINTS, frontier
 from facewire.bench.measures.quality import MEASURES, Measure
 from facewire.bench.results import OURS, ClipResult, Report, Run, budget_name
 from facewire.console.columns import aligned
+from facewire.console.units import size_text
 
 _SPEEDS = (
     ("encode ms", "encode_ms", 1),
@@ -100,6 +101,17 @@ def facts(clip: ClipResult) -> str:
     return f"{clip.size[0]}x{clip.size[1]}, {clip.frames} frames, {clip.length_s:.1f} s"
 
 
+def memory_notes(clip: ClipResult, ours: Run) -> list[str]:
+    """What a second call's figures rest on."""
+    if (first := clip.first_call) is None:
+        return []
+    call = f"the first call ({first.source}, {size_text(first.bytes)} at --kbps {first.budget:g})"
+    if not ours.remembered_bytes:
+        return [f"facewire started from nothing: the model of {call} did not fit."]
+    size = size_text(ours.remembered_bytes)
+    return [f"facewire started from a model of {size}, not counted, that each end made of {call}."]
+
+
 def glossary(report: Report) -> list[tuple[str, str]]:
     terms = {
         measure.title.split()[1]: explanation(measure) for measure in measures_of(report.clips[0])
@@ -115,7 +127,7 @@ def explanation(measure: Measure) -> str:
 def clip_lines(clip: ClipResult) -> Iterator[str]:
     yield f"{clip.source}: {facts(clip)}"
     for ours in clip.ours:
-        yield from ("", f"At the bytes of {budget_name(ours.budget)}")
+        yield from ("", f"At the bytes of {budget_name(ours.budget)}", *memory_notes(clip, ours))
         yield from aligned(budget_rows(clip, ours))
     if given := given_runs(clip):
         yield from ("", "The videos that were given", *aligned(run_rows(clip, given)))

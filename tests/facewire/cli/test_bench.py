@@ -125,6 +125,20 @@ def test_the_peer_gets_about_our_bytes_and_both_are_measured(benched):
         assert each["speed"]["delay_ms"] >= 50
 
 
+def test_a_second_call_starts_from_the_firsts_model_which_is_counted_apart(benched, capsys):
+    clip, path = str(benched.clip), benched.folder / "second.json"
+    options = ["--kbps", "8", "--codecs", "none", "--no-look", "--json", str(path)]
+    assert run(["bench", clip, "--first-call", clip, *options]) == 0
+    (found,) = json.loads(path.read_text())["clips"]
+    (ours,), first = found["runs"], benched.ours
+    payloads = [way["payload"] for way in ours["traffic"].values()]
+    assert "recall" in payloads[0] and "model" not in payloads[0]
+    assert ours["bytes"] == sum(sum(payload.values()) for payload in payloads) < first["bytes"]
+    assert ours["remembered_bytes"] > found["first_call"]["bytes"] > ours["bytes"]
+    assert ours["quality"]["psnr_db"] > first["quality"]["psnr_db"]
+    assert "facewire started from a model of" in capsys.readouterr().out
+
+
 def test_over_a_preset_the_call_goes_in_datagrams_and_takes_that_links_time(benched, facewire):
     ended = facewire(
         *("bench", benched.clip, "--kbps", "8", "--codecs", "none", "--no-look"),
