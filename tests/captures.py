@@ -11,9 +11,14 @@ import time
 import pytest
 
 from protocol.capture.file import CaptureWriter
+from protocol.kinds import Kind
 from protocol.picture.enrolment import Format
 from protocol.picture.packet import PACKET_FIELDS, Packet, stamp
 from protocol.signalling.handshake import Capability, Hello
+from protocol.signalling.stills import StillStart
+from protocol.signalling.text import pack_text
+from sender.still import Photo
+from tests.footage import card
 
 SENDER_HELLO = Hello().to_bytes()
 RECEIVER_HELLO = Hello(capabilities=Capability.SHOWS | Capability.FEEDBACK).to_bytes()
@@ -76,3 +81,13 @@ def wait_until_still(path):
     size = None
     while size != (size := path.stat().st_size):
         time.sleep(0.5)
+
+
+def with_text_and_photo(records, time_s=2):
+    """Adds a line of text, a still that is never finished, and the test card as a whole one."""
+    photo, piece = Photo(card()), bytes([Kind.STILL_PIECE])
+    start = StillStart(1, *photo.picture.shape[1::-1], photo.size).to_bytes()
+    opening, rest = piece + photo.data[:100], piece + photo.data[100:]
+    messages = [pack_text("Look at this"), start, opening, start, opening, rest]
+    added = [(time_s, message, False) for message in messages]
+    return sorted([*records, *added], key=lambda record: record[0])

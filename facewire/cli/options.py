@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Literal, TypeAlias
 
-from cyclopts import Parameter, Token
+from cyclopts import Parameter, Token, validators
 
 from facewire.console.terminal import note
 from facewire.console.units import parse_size, size_text
@@ -78,6 +78,13 @@ VmcAddress: TypeAlias = Annotated[
     str | None,
     Parameter(
         help="Stream head and expression to a VTuber program at HOST:PORT.", validator=check_vmc
+    ),
+]
+StillsFolder: TypeAlias = Annotated[
+    Path | None,
+    Parameter(
+        help="Save every photo that comes in this folder.",
+        validator=validators.Path(exists=True, file_okay=False),
     ),
 ]
 ContactName: TypeAlias = Annotated[

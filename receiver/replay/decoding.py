@@ -20,10 +20,10 @@ from protocol.errors import CaptureError, ProtocolError
 from protocol.kinds import Kind, checked_kind, kind_of
 from protocol.picture.timeline import Timeline
 from protocol.signalling.handshake import Capability, Hello, VersionError
-from protocol.signalling.signals import Status
 from protocol.transport.presets import Shape
 from receiver.decoder import Decoder
 from receiver.holdback import HoldBackQueue
+from receiver.replay.metadata import TimedMetadata
 from receiver.replay.presenting import Presenter
 from receiver.replay.simulation import over_link
 from receiver.voice import VoiceDecoder
@@ -36,7 +36,6 @@ logger = logging.getLogger(__name__)
 Direction: TypeAlias = Literal["in", "out"]
 
 BETWEEN_STREAMS_S = 1 / 30  # the wait for the next sender is left out
-MOST_STATUSES = 10_000
 OPENING_RECORDS = 256  # these show who sends a picture
 
 
@@ -62,7 +61,7 @@ class DecodedCapture:
         `as_received` gives each item the time, on the capture's clock, at which it was presented;
         `link`, the time at which it would have been over that link.
         """
-        self.statuses: dict[float, Status] = {}  # the sender's, by the time from which each holds
+        self.metadata = TimedMetadata()  # as far as it has been read
         self._keylog, self._link = keylog, link
         self._as_received = as_received or link is not None
         self.path = path
@@ -74,6 +73,7 @@ class DecodedCapture:
     def __iter__(self) -> Iterator[Moment | Sound]:
         """Moments and sounds in the order of their times."""
         start_s = end_s = 0.0
+        self.metadata.rewind()
         for records, greetings in self._streams():
             for item in self._items(records, greetings, start_s):
                 end_s = max(end_s, start_s + max(item.time_s, 0) + BETWEEN_STREAMS_S)
@@ -118,10 +118,8 @@ class DecodedCapture:
                 kind = None if isinstance(record, Note) else kind_of(record.message)
                 if not stream.is_open and kind in (Kind.PACKET, Kind.BUNDLE):
                     raise CaptureError(f"cannot use {self.path}: {NO_START}")
-                if kind is Kind.STATUS and len(self.statuses) < MOST_STATUSES:
-                    self.statuses[start_s + stream.time_s(record)] = Status.from_bytes(
-                        record.message
-                    )
+                if kind:
+                    self.metadata.add(start_s + stream.time_s(record), record.message)
                 yield from stream.decode(record)
             except ProtocolError as error:
                 damage = explain_damage(str(self.path), record, error)

@@ -5,12 +5,13 @@ import functools
 import queue
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Protocol
 
 from protocol.errors import CaptureError
-from protocol.signalling.signals import Status
 from receiver.outputs.speaker import Speaker, open_speaker
+from receiver.replay.captions import Captions
+from receiver.replay.metadata import TimedMetadata
 from receiver.replay.seeking import SeekBuffer
 from receiver.window import Screen
 from shared.media.sound import Sound
@@ -40,10 +41,10 @@ class Player:
         decoded: Playable,
         screen: Screen,
         watchers: Sequence[Callable[[Moment], object]] = (),
-        statuses: Mapping[float, Status] | None = None,
+        metadata: TimedMetadata | None = None,
     ) -> None:
-        """`watchers` are given each frame as it comes on show. `statuses` grows as it decodes."""
-        self._statuses = {} if statuses is None else statuses
+        """`watchers` are given each frame as it comes on show. `metadata` grows as it decodes."""
+        self._captions = Captions(metadata or TimedMetadata(), screen)
         self._decoded, self._screen, self._watchers = decoded, screen, watchers
         self._speaker: Speaker | None = None
         self._has_sought_speaker = False  # a silent capture needs none
@@ -118,8 +119,7 @@ class Player:
                 show(frame)
         screen.position = self._at_s / length_s
         screen.status = f"{_clock(self._at_s)} of {_clock(length_s)}, speed {self._speed:g}"
-        since_s = max((time_s for time_s in self._statuses if time_s <= self._at_s), default=0.0)
-        status = self._statuses.get(since_s, Status())
+        status = self._captions.show(self._at_s)
         screen.banner = "The camera is off" if status.camera_off else ""
         if self._is_at_end and self._decoded.damage:
             screen.banner = "The rest is damaged"

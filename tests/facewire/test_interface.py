@@ -101,7 +101,7 @@ USAGES = {
         {TRANSPORT}""",
     "relay": "--listen=0.0.0.0:8766 --rooms=200 --kbps=512 --wait=600 --idle=30",
     "replay": """CAPTURE --out --headless --direction:in,out --avatar --vmc --code/FACEWIRE_CODE
-        --contact --as-received --link --keylog""",
+        --contact --as-received --link --keylog --stills""",
     "send": f"""SOURCE URL --kbps {TRACKER} --fast --code/FACEWIRE_CODE --insecure {SOUND} --avatar
         --record --patience=30 --models --contact {TRANSPORT}""",
     "track": f"SOURCE {TRACKER} --infrared --out --overlay --models",

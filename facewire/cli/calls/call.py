@@ -2,7 +2,6 @@
 
 import math
 from contextlib import AsyncExitStack, ExitStack, closing
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import Parameter, validators
@@ -25,6 +24,7 @@ from facewire.cli.options import (
     OutVideo,
     Record,
     SourceSpec,
+    StillsFolder,
     TrackerName,
     VirtualCameraFlag,
     VmcAddress,
@@ -90,13 +90,7 @@ def call(
             validator=validators.Number(gte=0, lte=MAX_PRICE),
         ),
     ] = None,
-    stills: Annotated[
-        Path | None,
-        Parameter(
-            help="Save every photo that comes in this folder.",
-            validator=validators.Path(exists=True, file_okay=False),
-        ),
-    ] = None,
+    stills: StillsFolder = None,
     tracker: TrackerName = "hybrid",
     sound: Annotated[bool, Parameter(help="Use the microphone and the speaker.")] = True,
     avatar: AvatarFile = None,

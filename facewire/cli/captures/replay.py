@@ -13,21 +13,21 @@ from facewire.cli.options import (
     ContactName,
     Headless,
     OutVideo,
+    StillsFolder,
     VmcAddress,
     wants_window,
 )
 from facewire.cli.overwriting import VIDEO, check_outputs
 from facewire.console.terminal import note, progress, result
-from protocol.errors import CaptureError
+from protocol.errors import CaptureError, ProtocolError
 from protocol.transport.presets import PRESETS
 
 if TYPE_CHECKING:
-    from protocol.signalling.signals import Status
+    from receiver.replay.metadata import TimedMetadata
     from receiver.replay.player import Playable
     from shared.scene.moment import Moment
 
 Watchers: TypeAlias = "Sequence[Callable[[Moment], object]]"
-Statuses: TypeAlias = "dict[float, Status]"
 CapturePath: TypeAlias = Annotated[
     Path, Parameter(help="A capture made by facewire, tcpdump or Wireshark.")
 ]
@@ -64,6 +64,7 @@ def replay(
     ] = False,
     link: LinkName = None,
     keylog: KeyLog = None,
+    stills: StillsFolder = None,
     avatar: AvatarFile = None,
     vmc: VmcAddress = None,
     code: Annotated[
@@ -73,7 +74,7 @@ def replay(
 ) -> None:
     """Play a capture or a message in a window, or turn it into a video.
 
-    With --out the video is written at full speed and no window opens. With --headless alone the
+    With --out or --stills it runs at full speed and no window opens. With --headless alone the
     capture is only decoded, to check it. --vmc keeps the capture's own pace. A message from
     any contact opens by itself; with --contact, only one from that person does.
 
@@ -82,12 +83,13 @@ def replay(
     from facewire.contacts import Contact, kept_contacts
     from facewire.messages.playback import Playback, is_message
     from receiver.replay.decoding import DecodedCapture
+    from receiver.replay.metadata import TimedMetadata
     from shared.avatar.file import load_avatar
 
     check_outputs((out, VIDEO), inputs=[capture, avatar, keylog])
     costume = load_avatar(avatar) if avatar else None
     decoded: Playable
-    statuses: Statuses = {}
+    metadata = TimedMetadata()
     if is_message(capture):
         if as_received or link:
             raise CycloptsError(
@@ -104,29 +106,47 @@ def replay(
         decoded = DecodedCapture(
             capture, direction, costume, keylog=keylog, as_received=as_received, link=shape
         )
-        statuses = decoded.statuses
+        metadata = decoded.metadata
     with contextlib.ExitStack() as stack:
         watchers = []
         if vmc:
             from receiver.export.vmc import Vmc
 
             watchers.append(stack.enter_context(Vmc(vmc)).send)
-        if out or headless or (vmc and not wants_window(headless, has_output=True)):
+        if out or headless or stills or (vmc and not wants_window(headless, has_output=True)):
             _run_through(decoded, capture, out, watchers)
-            _tell_switches(statuses)
+            _tell(metadata, stills is not None)
         else:
-            _play(decoded, capture, watchers, statuses)
+            _play(decoded, capture, watchers, metadata)
+    if stills:
+        _save_stills(metadata, stills, capture.stem)
 
 
-def _tell_switches(statuses: Statuses) -> None:
-    """A video shows them only as silence, or as a picture that stands still."""
+def _tell(metadata: "TimedMetadata", has_folder: bool) -> None:
+    """What a video cannot show."""
+    lines = [(time_s, f"text: {text}") for time_s, text in metadata.texts]
+    hint = "" if has_folder else "; --stills FOLDER saves it"
+    for time_s, still in metadata.stills:
+        lines.append((time_s, f"a photo of {still.start.width}x{still.start.height}{hint}"))
     was_muted = was_off = False
-    for time_s, status in statuses.items():
+    for time_s, status in metadata.statuses:
         if status.muted != was_muted:
-            note(f"{time_s:.1f} s: {'muted' if status.muted else 'unmuted'}")
+            lines.append((time_s, "muted" if status.muted else "unmuted"))
         if status.camera_off != was_off:
-            note(f"{time_s:.1f} s: camera {'off' if status.camera_off else 'on'}")
+            lines.append((time_s, f"camera {'off' if status.camera_off else 'on'}"))
         was_muted, was_off = status.muted, status.camera_off
+    for time_s, line in sorted(lines, key=lambda pair: pair[0]):
+        note(f"{time_s:.1f} s: {line}")
+
+
+def _save_stills(metadata: "TimedMetadata", folder: Path, stem: str) -> None:
+    from receiver.outputs.photo import save_photo
+
+    for time_s, still in metadata.stills:
+        try:
+            result(f"Saved {save_photo(still.picture(), folder, f'{stem}-{time_s:.0f}s')}")
+        except ProtocolError:
+            note(f"facewire: the photo at {time_s:.1f} s is damaged")
 
 
 def _run_through(decoded: "Playable", path: Path, out: Path | None, watchers: Watchers) -> None:
@@ -152,7 +172,7 @@ def _run_through(decoded: "Playable", path: Path, out: Path | None, watchers: Wa
     result(f"{out or path}: {frame_count} frames, {time_s:.1f} s")
 
 
-def _play(decoded: "Playable", path: Path, watchers: Watchers, statuses: Statuses) -> None:
+def _play(decoded: "Playable", path: Path, watchers: Watchers, metadata: "TimedMetadata") -> None:
     from receiver.replay.player import Player
     from receiver.window import Screen, watch
 
@@ -160,4 +180,4 @@ def _play(decoded: "Playable", path: Path, watchers: Watchers, statuses: Statuse
         raise CaptureError("the window cannot seek in a pipe; save the capture first, or use --out")
     next(iter(decoded))  # a file that cannot be played gets no window
     screen = Screen(f"facewire replay: {path.name}")
-    watch(screen, Player(decoded, screen, watchers, statuses).run)
+    watch(screen, Player(decoded, screen, watchers, metadata).run)

@@ -3,6 +3,7 @@ import threading
 import time
 from unittest import mock
 
+import numpy as np
 import pytest
 
 from protocol.signalling.signals import Status
@@ -11,8 +12,9 @@ from receiver.replay.decoding import DecodedCapture
 from receiver.replay.player import Player
 from receiver.window import Screen
 from shared.media.sound import Sound
-from tests.captures import stream, write_capture
+from tests.captures import stream, with_text_and_photo, write_capture
 from tests.conformance.vectors import capture_of
+from tests.footage import card
 
 FPS = 10
 PATIENCE_S = 60
@@ -46,7 +48,7 @@ class Viewer:
 def playing(path, paused=True):
     viewer = Viewer(Screen("replay"))
     decoded = DecodedCapture(path)
-    thread = threading.Thread(target=Player(decoded, viewer.screen, (), decoded.statuses).run)
+    thread = threading.Thread(target=Player(decoded, viewer.screen, (), decoded.metadata).run)
     viewer.press(*["space", "home"] * paused)
     thread.start()
     try:
@@ -120,6 +122,18 @@ def test_sound_goes_to_the_speaker_only_at_normal_speed(monkeypatch, keys):
     all_s = {item.time_s for item in DecodedCapture(capture_of("plain")) if isinstance(item, Sound)}
     last_s = max(all_s)  # a stall just before the end can cost this one
     assert played_s - {last_s} == (set() if keys else all_s - {last_s})
+
+
+def test_the_window_shows_text_and_a_photo_for_a_while_after_they_came(tmp_path):
+    with playing(write_capture(tmp_path / "c", with_text_and_photo(stream(12 * FPS, FPS)))) as it:
+        it.press("right")
+        it.waits_until(lambda: it.screen.exhibit)
+        assert it.screen.lines == ("Look at this",)
+        assert np.abs(it.screen.exhibit.picture - card().astype(int)).mean() < 4
+        it.press("right")
+        it.waits_until(lambda: it.screen.exhibit is None)
+        it.press("home")
+        it.waits_until(lambda: it.screen.lines == ())
 
 
 def test_the_window_shows_mute_and_camera_off_while_they_last(tmp_path):

@@ -1,19 +1,17 @@
 """A caller's side of stills: agreeing to send one, and looking at one and saving it."""
 
 import asyncio
-import itertools
 import time
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import cv2
-
 from facewire.call import Area, Call, Event, Phase, Photo, Still, StillNews, StillRequest
 from facewire.call.figures import MB
 from facewire.console.units import size_text
 from protocol.errors import FacewireError
+from receiver.outputs.photo import save_photo
 from sender.sources import open_source
 
 ANSWER_S = 60.0  # after which a request that nobody has answered is refused
@@ -75,9 +73,9 @@ class Photos:
         if self.theirs is None or self.theirs.picture is None:
             self._tell("There is no photo to save.")
             return
-        _, png = cv2.imencode(".png", cv2.cvtColor(self.theirs.picture, cv2.COLOR_RGB2BGR))
+        stem = time.strftime("facewire-%Y%m%d-%H%M%S")
         try:
-            self._tell(f"Saved {_write_new(self._folder or Path(), png.tobytes())}")
+            self._tell(f"Saved {save_photo(self.theirs.picture, self._folder or Path(), stem)}")
         except OSError as error:
             self._tell(f"Cannot save {error.filename} ({error.strerror}); make room and try again.")
 
@@ -162,12 +160,3 @@ class Photos:
 
 def _money(amount: float) -> str:
     return f"{amount:.2f}" if amount >= 0.005 else "under 0.01"
-
-
-def _write_new(folder: Path, png: bytes) -> Path:
-    stem = time.strftime("facewire-%Y%m%d-%H%M%S")
-    paths = (folder / f"{stem}{f'-{count}' * (count > 1)}.png" for count in itertools.count(1))
-    path = next(path for path in paths if not path.exists())
-    with path.open("xb") as file:
-        file.write(png)
-    return path

@@ -4,15 +4,16 @@ import subprocess
 import sys
 
 import av
+import cv2
 import numpy as np
 import pytest
 
 from facewire.cli import run
 from receiver.window.layout import MARGIN_PX, SIZE_PX
-from tests.captures import stream, write_capture
+from tests.captures import stream, with_text_and_photo, write_capture
 from tests.conformance.vectors import capture_of
 from tests.desk import running, wait_until
-from tests.footage import frame_times, heard, loud_span_s
+from tests.footage import card, frame_times, heard, loud_span_s
 
 PROGRAM = [sys.executable, "-m", "facewire"]
 
@@ -93,3 +94,13 @@ def test_the_window_plays_to_the_end_and_obeys_the_keys(display):
         assert display.pixels[250, 600, 0] > 100  # her face
         display.do("key", "q")
         assert process.wait(60) == 0
+
+
+def test_text_is_printed_and_photos_are_saved_beside_any_earlier_ones(tmp_path, capsys):
+    capture = write_capture(tmp_path / "call.pcapng", with_text_and_photo(stream(30, 10)))
+    for _ in range(2):
+        assert run(["replay", str(capture), "--stills", str(tmp_path)]) == 0
+    assert capsys.readouterr().err.count("2.0 s: text: Look at this\n2.0 s: a photo of") == 2
+    saved = sorted(tmp_path.glob("*.png"))
+    assert [path.name for path in saved] == ["call-2s-2.png", "call-2s.png"]
+    assert cv2.PSNR(cv2.imread(str(saved[0]), cv2.IMREAD_COLOR_RGB), card()) > 28
