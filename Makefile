@@ -6,7 +6,7 @@ UV = $(if $(shell uv --version 2>/dev/null),uv,$(BIN)/uv)
 READY := .venv/.ready
 NODE_BIN := .venv/page/node_modules/.bin
 
-.PHONY: demo test lint lint-page install dist requirements
+.PHONY: demo test lint lint-page install dist kernels requirements
 
 demo: $(READY)  ## Send a face across a loopback socket and show both ends
 	$(BIN)/python -m facewire demo
@@ -28,6 +28,10 @@ install: $(READY)  ## Make .venv, with facewire in it
 
 dist: $(READY)  ## Build an sdist and a wheel into dist/
 	$(UV) build --python $(BIN)/python
+
+kernels: $(READY)  ## List the kernels again, after adding one or changing its arguments
+	$(BIN)/python -m facewire.call.warmup > .venv/kernels.txt
+	mv .venv/kernels.txt facewire/call/warmup/
 
 requirements: | $(BIN)/python  ## Pin again after a change of dependencies; ARGS=--upgrade for the newest
 	$(UV) pip compile pyproject.toml --group dev --universal --python-version 3.11 --quiet \

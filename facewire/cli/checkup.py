@@ -5,7 +5,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from facewire.call.warmup import rehearse
+from facewire.call.warmup import warm_up
+from facewire.call.warmup.rehearsal import rehearse
 from protocol.errors import OutputError, SetupError, SourceError
 from protocol.session.voice import CODECS
 from protocol.signalling.handshake import Capability
@@ -36,9 +37,11 @@ def _models() -> str:
 
 
 def _codec() -> str:
-    rehearse()
-    with contextlib.suppress(SetupError):  # the check of the models has told of it
+    warm_up("hybrid")
+    try:
         rehearse("hybrid")
+    except SetupError:  # the check of the models has told of it
+        rehearse("classic")
     return "compiled; frames of the sample clip were encoded and decoded"
 
 

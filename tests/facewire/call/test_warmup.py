@@ -1,7 +1,7 @@
 import subprocess
 import sys
 
-from facewire.call import warmup
+from facewire.call.warmup import TRACKERS, listed
 
 AFTER_A_WARM_UP = """
 import itertools
@@ -33,18 +33,7 @@ def test_no_kernel_is_left_to_be_compiled_during_a_call():
     assert subprocess.check_output([sys.executable, "-c", AFTER_A_WARM_UP], text=True) == ""
 
 
-def test_the_rehearsal_is_repeated_only_when_its_notes_are_broken_or_old(tmp_path, monkeypatch):
-    notes, rehearsals = tmp_path / "notes", []
-    monkeypatch.setattr(warmup, "_notes", lambda _: notes)
-    monkeypatch.setattr(warmup, "_scenes", lambda: rehearsals.append(None) or [])
-
-    def rehearses():
-        rehearsals.clear()
-        warmup.warm_up()
-        return bool(rehearsals)
-
-    assert [rehearses(), rehearses()] == [True, False]
-    notes.write_bytes(notes.read_bytes()[:50])
-    assert [rehearses(), rehearses()] == [True, False]
-    monkeypatch.setattr(warmup, "_changed_ns", lambda _: 1)
-    assert [rehearses(), rehearses()] == [True, False]
+def test_the_listing_has_all_that_a_rehearsal_finds():
+    lines = subprocess.check_output([sys.executable, "-m", "facewire.call.warmup"], text=True)
+    found = {tuple(line.split(maxsplit=3)[1:]) for line in lines.splitlines()}
+    assert found and not found - set(listed(TRACKERS[-1])), "run `make kernels`"

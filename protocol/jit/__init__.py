@@ -54,7 +54,7 @@ class _Notice(event.Listener):
     def on_start(self, started: Any) -> None:
         if not self._is_given and started.data["dispatcher"] in KERNELS:
             self._is_given = True
-            logger.warning("compiling for this machine, for about half a minute; %s", self.remark)
+            logger.warning("compiling for this machine, for up to half a minute; %s", self.remark)
 
     def on_end(self, _ended: Any) -> None:
         pass
