@@ -3,12 +3,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 UV = $(if $(shell uv --version 2>/dev/null),uv,$(BIN)/uv)
+INSTALLED := .venv/.installed
 READY := .venv/.ready
 NODE_BIN := .venv/page/node_modules/.bin
 
 .PHONY: demo test lint lint-page install dist kernels requirements
 
-demo: $(READY)  ## Send a face across a loopback socket and show both ends
+demo: $(INSTALLED)  ## Send a face across a loopback socket and show both ends
 	$(BIN)/python -m facewire demo
 
 test: $(READY)  ## Run the tests
@@ -24,9 +25,9 @@ lint-page:  ## Check the style and types of the gateway's page; this alone needs
 	npm install --silent --no-save --prefix .venv/page @biomejs/biome@2.6.11 typescript@7.1.2
 	cd facewire/gateway && ../../$(NODE_BIN)/biome ci --error-on-warnings page && ../../$(NODE_BIN)/tsc
 
-install: $(READY)  ## Make .venv, with facewire in it
+install: $(INSTALLED)  ## Make .venv, with facewire in it
 
-dist: $(READY)  ## Build an sdist and a wheel into dist/
+dist: $(INSTALLED)  ## Build an sdist and a wheel into dist/
 	$(UV) build --python $(BIN)/python
 
 kernels: $(READY)  ## List the kernels again, after adding one or changing its arguments
@@ -37,8 +38,13 @@ requirements: | $(BIN)/python  ## Pin again after a change of dependencies; ARGS
 	$(UV) pip compile pyproject.toml --group dev --universal --python-version 3.11 --quiet \
 		--no-annotate --custom-compile-command "make requirements" -o requirements.txt $(ARGS)
 
-$(READY): pyproject.toml requirements.txt | $(BIN)/python
-	$(UV) pip install --python $(BIN)/python --compile-bytecode -r requirements.txt -e .
+$(INSTALLED): pyproject.toml requirements.txt | $(BIN)/python
+	$(UV) pip install --python $(BIN)/python --compile-bytecode -c requirements.txt -e .
+	touch $@
+
+# The tools of the tests and the linters as well, which a caller does not need.
+$(READY): $(INSTALLED)
+	$(UV) pip install --python $(BIN)/python --compile-bytecode -r requirements.txt
 	touch $@
 
 $(BIN)/python:
