@@ -69,7 +69,10 @@ class Comparison:
                 self._announce(f"{peer.name} at {run.kbps:.1f} kbit/s")
                 curve.append(self._theirs(peer, run.kbps, run.budget))
             self._announce(f"{peer.name} at facewire's quality")
-            runs += curve + self._extension(peer, curve, ours)
+            curve += self._extension(peer, curve, ours)
+            for run in ours:
+                curve += self._at_quality(peer, curve, run)
+            runs += curve
         scorer = self.scorer
         shape = scorer.size, len(scorer.times_s), scorer.duration_s, scorer.times_s
         found = ClipResult(name, self._sha256, *shape, runs + given, first_call)
@@ -159,6 +162,18 @@ class Comparison:
                 else:
                     added.append(end := further)
         return added
+
+    def _at_quality(self, peer: Peer, curve: list[Run], ours: Run) -> list[Run]:
+        """A run where the curve should equal ours by the chief measure, unless one is near.
+
+        A peer's best size changes in steps, so its curve has corners that no spline foresees.
+        """
+        chief = next(each for each in MEASURES if each.key == self._plan.measure)
+        points = [(run.kbps, chief.merit(run.quality) or 0) for run in curve]
+        kbps = kbps_for(chief.merit(ours.quality) or 0, points)
+        if kbps is None or any(1 / LEAST_STEP < kbps / run.kbps < LEAST_STEP for run in curve):
+            return []
+        return [self._theirs(peer, kbps, None)]
 
     def _run(
         self,

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
+from numpy.polynomial import Polynomial
 from numpy.typing import NDArray
 
 Curve: TypeAlias = Iterable[tuple[float, float]]
@@ -34,12 +35,19 @@ def frontier(curve: Curve) -> list[tuple[float, float]]:
 
 
 def kbps_for(quality: float, curve: Curve) -> float | None:
-    """The rate at which a curve reaches a quality; None beyond its ends."""
+    """The rate at which a curve reaches a quality; None beyond its ends.
+
+    Rate rises ever faster with quality, so a chord would overstate it. This follows the bend.
+    """
     points = frontier(curve)
     if not points or not points[0][1] <= quality <= points[-1][1]:
         return None
     rates, qualities = np.transpose(points)
-    return float(np.exp(np.interp(quality, qualities, np.log(rates))))
+    if len(points) < 3:
+        return float(np.exp(np.interp(quality, qualities, np.log(rates))))
+    at = max(int(np.searchsorted(qualities, quality)) - 1, 0)
+    share = (quality - qualities[at]) / (qualities[at + 1] - qualities[at])
+    return float(np.exp(_cubics(qualities, np.log(rates))[at](share)))
 
 
 def bd_rate(peer: Curve, ours: Curve) -> BdRate:
@@ -58,15 +66,21 @@ def bd_rate(peer: Curve, ours: Curve) -> BdRate:
 
 
 def _mean(x: Values, y: Values, low: float, high: float) -> float:
-    """Of the monotone cubic through rising points (Fritsch and Butland 1984), between two x."""
-    widths, rises, slopes = np.diff(x), np.diff(y), _slopes(x, y)
     area = 0.0
-    for at, (width, rise) in enumerate(zip(widths, rises, strict=True)):
-        first, last = slopes[at : at + 2] * width
-        cubic = [y[at], first, 3 * rise - 2 * first - last, first + last - 2 * rise]
-        ends = np.clip((np.array([low, high]) - x[at]) / width, 0, 1)
-        area += width * np.diff(np.polynomial.Polynomial(cubic).integ()(ends)).item()
+    for start, width, cubic in zip(x, np.diff(x), _cubics(x, y), strict=False):
+        ends = np.clip((np.array([low, high]) - start) / width, 0, 1)
+        area += width * np.diff(cubic.integ()(ends)).item()
     return area / (high - low)
+
+
+def _cubics(x: Values, y: Values) -> list[Polynomial]:
+    """The monotone spline through rising points (Fritsch and Butland 1984), each piece on 0..1."""
+    slopes, cubics = _slopes(x, y), []
+    for at, (width, rise) in enumerate(zip(np.diff(x), np.diff(y), strict=True)):
+        first, last = slopes[at : at + 2] * width
+        terms = [y[at], first, 3 * rise - 2 * first - last, first + last - 2 * rise]
+        cubics.append(Polynomial(terms))
+    return cubics
 
 
 def _slopes(x: Values, y: Values) -> Values:

@@ -12,6 +12,12 @@ def test_a_rate_is_read_off_the_best_points_of_a_curve_and_never_beyond_it():
     assert kbps_for(-0.31, curve) is None
 
 
+def test_between_points_a_rate_follows_the_curves_bend():
+    curve = [(kbps, -(kbps**-0.6)) for kbps in (5, 10, 20)]  # as a distance falls
+    assert kbps_for(-(14**-0.6), curve) == pytest.approx(14, rel=0.01)  # a chord gives 14.5
+    assert [kbps_for(quality, curve) for _, quality in curve] == pytest.approx([5, 10, 20])
+
+
 def test_half_the_rate_at_every_quality_is_minus_fifty_percent():
     found = bd_rate(PEER, [(kbps / 2, quality) for kbps, quality in PEER])
     assert (found.percent, found.overlap, found.warning) == (pytest.approx(-50), 1, None)
