@@ -1,6 +1,8 @@
 """Make a stream for what is not yet released: `python -m tests.conformance.make RECIPE [NAME]`.
 
-It lands in `unreleased/`. At a release that folder is renamed, and its files join SHA256SUMS.
+The recipes are in `recipes.py` and `sessions.py`. Make one again when a format that is not yet
+released changes. It lands in `unreleased/`. At a release that folder is renamed, and its files join
+SHA256SUMS.
 """
 
 import json
@@ -8,20 +10,25 @@ import sys
 
 import cv2
 
-from tests.conformance import recipes
-from tests.conformance.vectors import CAPTURES, UNRELEASED, packets, played
+from tests.conformance import recipes, sessions
+from tests.conformance.vectors import STREAMS, SUFFIXES, UNRELEASED, packets, played
 
 JPEG = [cv2.IMWRITE_JPEG_QUALITY, 97, cv2.IMWRITE_JPEG_SAMPLING_FACTOR, 0x111111]  # 4:4:4
 
 
 def make(recipe, name):
-    if name in CAPTURES and UNRELEASED not in CAPTURES[name].parents:
+    if any(
+        name in (key, path.parent.name)
+        for key, path in STREAMS.items()
+        if UNRELEASED not in path.parents
+    ):
         sys.exit(f"{name} is released, and is never made again; give the new stream its own name")
     capture = UNRELEASED / name / f"{name}.pcapng"
     capture.parent.mkdir(parents=True, exist_ok=True)
-    getattr(recipes, recipe)(capture)
-    write_expected(capture)
-    print(f"{capture}: {capture.stat().st_size} bytes")
+    (vars(sessions) | vars(recipes))[recipe](capture)
+    for stream in (path for path in capture.parent.iterdir() if path.suffix in SUFFIXES):
+        write_expected(stream)
+        print(f"{stream}: {stream.stat().st_size} bytes")
 
 
 def write_expected(capture):

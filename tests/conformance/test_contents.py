@@ -15,7 +15,7 @@ from protocol.picture.video import VideoCoder
 from protocol.picture.view import ViewCoder, ViewPiece
 from protocol.session.voice import Codec, Voice
 from shared.avatar.file import load_avatar
-from tests.conformance.vectors import AVATARS, CAPTURES, acted, capture_of, packets
+from tests.conformance.vectors import AVATARS, CAPTURES, acted, capture_of, keys_of, packets
 
 
 def sent(name, *kinds):
@@ -46,7 +46,8 @@ def slots(name):
 
 
 def test_the_streams_hold_every_kind_of_message_that_a_decoder_reads():
-    held = {record.message[0] for path in CAPTURES.values() for record in read_capture(path)}
+    records = (record for path in CAPTURES.values() for record in read_capture(path, keys_of(path)))
+    held = {record.message[0] for record in records}
     assert held >= {kind for kind in Kind if kind.is_picture} | {Kind.VOICE, Kind.REQUEST}
 
 
