@@ -13,8 +13,9 @@ _GAIN = np.float32(1.139764)
 def analyse(plane: Floats) -> Floats:
     """Pixels to coefficients, in the layout of `protocol.entropy.coefficients.bands`."""
     result = np.array(plane, np.float32)
-    for height, width in reversed(_extents(result)):
-        _split(result, height, width)
+    if result.any():
+        for height, width in reversed(_extents(result)):
+            _split(result, height, width)
     return result
 
 

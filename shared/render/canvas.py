@@ -17,6 +17,7 @@ from protocol.picture.view import view_size
 from shared.media.frame import Picture
 from shared.model.pose import project
 from shared.model.rig import State, Vertices
+from shared.render.resampling import warped
 
 # What each region's canvas is centred on, in the head frame.
 _CENTRES = {
@@ -98,21 +99,30 @@ class Canvas:
 
     def cut(self, picture: Picture, interpolation: int = cv2.INTER_CUBIC) -> Picture:
         """The source as seen here, without aliasing. Beyond its edge, the edge repeats."""
-        back, zoom, part = self._inverse.matrix[:2], self.zoom, picture
-        if zoom < _UNALIASED_ZOOM:
-            width, height = self.size
-            corners = self.to_source(np.array([[0, 0], [width, 0], [0, height], [width, height]]))
-            limit, margin = np.array(picture.shape[1::-1]), 3 / zoom
-            left, top = np.clip(corners.min(0) - margin, 0, limit - 2).astype(int)
-            right, bottom = np.clip(corners.max(0) + margin, (left + 2, top + 2), limit).astype(int)
-            part, back = picture[top:bottom, left:right], back - ((0, 0, left), (0, 0, top))
+        part, back = self._part_of(picture)
+        zoom = self.zoom
         while zoom < _UNALIASED_ZOOM and min(part.shape[:2]) > 3:
             even = part[: part.shape[0] & ~1, : part.shape[1] & ~1]
             part = np.asarray(cv2.resize(even, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA))
             back, zoom = back / 2 - (0, 0, 0.25), zoom * 2
-        flags = interpolation | cv2.WARP_INVERSE_MAP
-        cut = cv2.warpAffine(part, back, self.size, None, flags, cv2.BORDER_REPLICATE)
+        if interpolation != cv2.INTER_CUBIC:
+            flags = interpolation | cv2.WARP_INVERSE_MAP
+            cut = cv2.warpAffine(part, back, self.size, None, flags, cv2.BORDER_REPLICATE)
+        elif np.allclose(back, Canvas.over(self.size, part.shape[1::-1]).matrix[:2], 0, 1e-6):
+            cut = cv2.resize(part, self.size, interpolation=interpolation)  # separable, so quicker
+        else:
+            cut = warped(part, back, self.size)
         return np.asarray(cut, picture.dtype)
+
+    def _part_of(self, picture: Picture) -> tuple[Picture, Floats]:
+        """As much of the source as is seen here, and the way (2, 3) from this canvas to that."""
+        width, height = self.size
+        corners = self.to_source(np.array([[0, 0], [width, 0], [0, height], [width, height]]))
+        limit, margin = np.array(picture.shape[1::-1]), 3 / min(self.zoom, 1)
+        left, top = np.clip(corners.min(0) - margin, 0, limit - 2).astype(int)
+        right, bottom = np.clip(corners.max(0) + margin, (left + 2, top + 2), limit).astype(int)
+        back = self._inverse.matrix[:2] - ((0, 0, left), (0, 0, top))
+        return picture[top:bottom, left:right], back
 
 
 def _mapped(matrix: Floats, points: Floats, columns: int) -> Floats:

@@ -75,15 +75,15 @@ def read(address: int, stride: int, place: Quad, last: Quad, sharp: bool) -> Qua
     return _quick_filter(address - (stride + 4), stride, _QUICK_TAPS, 16 * across, 16 * down)
 
 
-def warp(texture: Texture, affine: Floats, size: tuple[int, int]) -> Texture:
-    """A flat texture, read sharply; `affine` (2, 3) leads from the result's pixels to its."""
+def warp(texture: Texture, affine: Floats, size: tuple[int, int], sharp: bool = True) -> Texture:
+    """A flat texture; `affine` (2, 3) leads from the result's pixels to its."""
     warped = np.empty((*size[::-1], 4), np.uint8)
-    _warp(warped, np.ascontiguousarray(texture), (affine * PHASES).astype(np.float32))
+    _warp(warped, np.ascontiguousarray(texture), (affine * PHASES).astype(np.float32), sharp)
     return warped
 
 
 @kernel
-def _warp(warped: Texture, texture: Texture, affine: Floats) -> None:
+def _warp(warped: Texture, texture: Texture, affine: Floats, sharp: bool) -> None:
     height, width = warped.shape[:2]
     last = furthest(texture.shape[1], texture.shape[0])
     across, down = quad(affine[0, 0], affine[1, 0], 0, 0), quad(affine[0, 1], affine[1, 1], 0, 0)
@@ -91,7 +91,7 @@ def _warp(warped: Texture, texture: Texture, affine: Floats) -> None:
     for y in range(height):
         for x in range(width):
             place = origin + x * across + y * down
-            colour = read(signed(texture.ctypes.data), texture.strides[0], place, last, True)
+            colour = read(signed(texture.ctypes.data), texture.strides[0], place, last, sharp)
             store_bytes(warped.ctypes.data + 4 * (y * width + x), colour)
 
 

@@ -83,7 +83,9 @@ class Prediction:
             bare = ramp(matte, *_BARE_MATTE)
             behind = drawn[..., :3] if self.moment.room else continued(colours, bare)
             blend_in(colours, np.ascontiguousarray(behind), 1 - bare)
-        return np.dstack([colours, drawn[..., 3]])
+        image = np.asarray(cv2.cvtColor(colours, cv2.COLOR_RGB2RGBA), np.uint8)
+        image[..., 3] = drawn[..., 3]
+        return image
 
 
 def _sample_flow(flow: Plane, canvas: Canvas, figure: PosedMesh) -> HeadPoints:

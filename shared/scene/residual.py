@@ -33,6 +33,8 @@ def plane_steps(colour_step: int, matte_step: int) -> list[float]:
 
 
 def expand(plane: Plane, step: float) -> Floats:
+    if not np.count_nonzero(plane):  # as are the colours of a view that is cut from video
+        return np.zeros(plane.shape, np.float32)
     return wavelet.synthesise(plane.astype(np.float32) * np.float32(step))
 
 

@@ -12,6 +12,7 @@ from shared.media.frame import Picture
 from shared.model.rig import State
 from shared.render.canvas import Canvas
 from shared.render.raster import spread
+from shared.render.resampling import displaced
 from shared.render.texture import blend_in
 from shared.scene.posed_mesh import PosedMesh
 from shared.scene.video_decoder import VideoDecoder
@@ -49,9 +50,7 @@ class Overlay:
         back = canvas.locate(then) - canvas.locate(figure.vertices)
         sparse = spread(back, coarse.place(figure.vertices), figure.triangles, coarse.size)
         flow = cv2.resize(cv2.GaussianBlur(sparse, (0, 0), _FLOW_BLUR_CELLS), (width, height))
-        flags = cv2.INTER_CUBIC | cv2.WARP_RELATIVE_MAP
-        moved = cv2.remap(self.video, flow, None, flags, None, cv2.BORDER_REPLICATE)
-        return Overlay(np.asarray(moved, np.uint8), self.opacity)
+        return Overlay(displaced(self.video, np.asarray(flow, np.float32)), self.opacity)
 
     def alone(self, size: tuple[int, int]) -> Picture:
         return np.asarray(cv2.resize(self.video, size, interpolation=cv2.INTER_CUBIC), np.uint8)

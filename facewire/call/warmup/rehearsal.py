@@ -12,7 +12,7 @@ from sender.choice import make_encoder
 from sender.sources import open_source
 from sender.tracking.choice import TrackerName
 from shared.media.frame import Frame
-from shared.render.texture import warp
+from shared.render.resampling import displaced
 
 FACE_FRAMES = 4  # to enrol, to follow, and to send a first view after the opening ones
 EMPTY_FRAMES = 2  # to lose the face, and to change over to ordinary video
@@ -29,7 +29,7 @@ def rehearse(tracker: TrackerName) -> None:
         for message in encoder.encode(frame) + encoder.flush() + encoder.receive(doubt.to_bytes()):
             for moment in decoder.decode(message):
                 moment.picture()
-    warp(np.zeros((9, 9, 4), np.uint8), np.eye(2, 3), (1, 1))  # only a second plate needs it
+    displaced(np.zeros((1, 1, 3), np.uint8), np.zeros((1, 1, 2)))  # only a wide link needs it
 
 
 def _scenes() -> Iterator[Frame]:

@@ -38,5 +38,5 @@ class VideoStream:
             )
             change = cv2.cvtColor(cv2.absdiff(cut, held), cv2.COLOR_RGB2GRAY)
             fresh &= cv2.dilate(change, np.ones((7, 7), np.uint8)) > _STILL_LEVELS * blur_px
-        np.copyto(self._held, cut, where=fresh[..., None])
+        cv2.copyTo(cut, fresh.view(np.uint8), self._held)
         return self.codec.encode(self._held)

@@ -11,7 +11,15 @@ from numpy.typing import NDArray
 from protocol.jit import kernel
 from protocol.picture.points import Floats
 from protocol.picture.state import Region, Slot, served_by
-from protocol.picture.view import MAX_QUANTISER, Draft, ViewCoder, ViewUpdate, flow_size, view_size
+from protocol.picture.view import (
+    MAX_QUANTISER,
+    Draft,
+    ViewCoder,
+    ViewUpdate,
+    flow_size,
+    soft_size,
+    view_size,
+)
 from sender.coding.pyramid import Pyramid
 from sender.coding.views.flow import estimate_flow
 from sender.coding.views.planner import ViewPlan
@@ -79,11 +87,11 @@ class ViewEncoder:
 
     def analyse(self) -> None:
         """The second part of the work, which must be done before any update is asked for."""
-        self._soft = choose_prefilter(
-            self._prediction.image, self._target, self._weights, self._step
-        )
-        self._soft &= self._codes_colour
-        self._softened = softened(self._prediction.image, self._soft)
+        image = self._prediction.image
+        self._soft = np.zeros((2, *soft_size(self._canvas.size)[::-1]), bool)
+        if self._codes_colour:
+            self._soft = choose_prefilter(image, self._target, self._weights, self._step)
+        self._softened = softened(image, self._soft)
         planes = [np.zeros_like(self._mask)] * 4
         if self._codes_colour:
             planes[:3] = [filled(plane, self._care) for plane in self._change(self._softened)]
