@@ -1,1 +1,1 @@
-"""Fuzzers for all that reads a stranger's bytes. docs/using/captures.md says how to run them."""
+"""Fuzzers for all that reads a stranger's bytes. docs/using/install.md says how to run them."""

@@ -125,7 +125,7 @@ def nginx(tmp_path):
     async def start(relays):
         with socket.create_server((HOST, 0)) as spare:
             port = spare.getsockname()[1]
-        site = (ROOT / "docs/using/calling.md").read_text().split("```nginx")[1].split("```")[0]
+        site = (ROOT / "docs/using/gateway.md").read_text().split("```nginx")[1].split("```")[0]
         site = site.replace("listen 443", f"listen {HOST}:{port}").replace("/etc/ssl/relay", ".")
         for documented, server in zip((8766, 8767), relays, strict=True):
             site = site.replace(f"{HOST}:{documented};", f"{HOST}:{server.port};")
