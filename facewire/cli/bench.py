@@ -20,7 +20,7 @@ from protocol.transport.presets import PRESETS
 if TYPE_CHECKING:
     from facewire.bench.clip import Clip
     from facewire.bench.measures.perceptual import Perception
-    from facewire.bench.session import Bench
+    from facewire.bench.runner import Bench
 
 MAX_DELAY_MS = 2000  # each way; beyond this the handshake times out
 
@@ -105,7 +105,7 @@ def bench(
     from facewire.bench.first_call import FirstCall
     from facewire.bench.link import Route
     from facewire.bench.plan import Plan
-    from facewire.bench.session import Bench
+    from facewire.bench.runner import Bench
     from facewire.call.warmup import warm_up
     from facewire.cli import bench_options as told
     from receiver.outputs.draft import Draft
@@ -136,14 +136,14 @@ def bench(
         if keep:
             keep.mkdir(parents=True, exist_ok=True)
         plan = Plan(rates, peers, given, seconds, route, tracker, _perception(look), cache, earlier)
-        session = Bench(plan, wants_page=html is not None, keep=keep)
+        runner = Bench(plan, wants_page=html is not None, keep=keep)
         warm_up(tracker)
         try:
-            _measure(session, clips)
+            _measure(runner, clips)
         finally:  # the clips that were finished are worth having
-            texts = session.report.to_json, session.spreadsheet, session.page
+            texts = runner.report.to_json, runner.spreadsheet, runner.page
             for draft, text in zip(drafts, texts, strict=True):
-                if draft and session.report.clips:
+                if draft and runner.report.clips:
                     draft.path.write_text(text(), "utf-8")
 
 
@@ -157,7 +157,7 @@ def _perception(is_wanted: bool) -> "Perception | None":
         return None
 
 
-def _measure(session: "Bench", clips: "dict[str, Clip]") -> None:
+def _measure(runner: "Bench", clips: "dict[str, Clip]") -> None:
     """Print each clip's tables as it ends. One that cannot be used does not stop the others."""
     from facewire.bench.report.tables import clip_lines, glossary
     from facewire.console.columns import aligned
@@ -166,14 +166,14 @@ def _measure(session: "Bench", clips: "dict[str, Clip]") -> None:
     for place, (name, clip) in enumerate(clips.items(), 1):
         title = Path(name).name + (f" ({place} of {len(clips)})" if len(clips) > 1 else "")
         try:
-            with _progress_bar(title, session.step_count) as announce:
-                found = session.add(name, clip, announce)
+            with _progress_bar(title, runner.step_count) as announce:
+                found = runner.add(name, clip, announce)
         except SourceError as error:
             failures.append(error)
             continue
         for line in clip_lines(found):
             result(line)
-    for line in aligned(glossary(session.report), (0, 1)) if session.report.clips else []:
+    for line in aligned(glossary(runner.report), (0, 1)) if runner.report.clips else []:
         result(line)
     for failure in failures[:-1]:
         note(f"facewire: {failure}")

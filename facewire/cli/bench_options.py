@@ -14,7 +14,7 @@ from facewire.bench.peers.commands import CommandPeer
 from facewire.bench.peers.stream import Peer
 from facewire.bench.plan import Given
 from facewire.bench.results import OURS, Rate
-from facewire.bench.session import file_word
+from facewire.bench.runner import file_word
 from protocol.errors import SetupError, SourceError
 from protocol.limits import MAX_KBPS, MIN_KBPS
 from sender.sources import SAMPLE_CLIP, SAMPLE_FACE_FROM_S, is_file_spec

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 from facewire.console.units import size_text
 from facewire.messages.footage import Footage
-from facewire.messages.hindsight import Pass, Timed
+from facewire.messages.two_pass import Pass, Timed
 from protocol.errors import MessageError
 from protocol.kinds import Kind, kind_of
 from protocol.limits import MIN_KBPS

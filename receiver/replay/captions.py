@@ -5,10 +5,8 @@ import contextlib
 from protocol.errors import ProtocolError
 from protocol.signalling.signals import Status
 from receiver.replay.metadata import CodedStill, TimedMetadata
-from receiver.window.screen import Exhibit, Screen
+from receiver.window.screen import LINE_S, MOST_LINES, Exhibit, Screen
 
-TEXT_S = 20.0
-MOST_LINES = 6
 STILL_S = 5.0
 
 
@@ -20,7 +18,7 @@ class Captions:
     def show(self, at_s: float) -> Status:
         """Returns the sender's status at that time."""
         metadata = self._metadata
-        lines = [text for time_s, text in metadata.texts if 0 <= at_s - time_s < TEXT_S]
+        lines = [text for time_s, text in metadata.texts if 0 <= at_s - time_s < LINE_S]
         self._screen.lines = tuple(lines[-MOST_LINES:])
         stills = (still for time_s, still in metadata.stills[::-1] if 0 <= at_s - time_s < STILL_S)
         if (still := next(stills, None)) is not self._still:

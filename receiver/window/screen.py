@@ -12,6 +12,9 @@ from shared.media.frame import Picture
 if TYPE_CHECKING:
     from shared.scene.moment import Moment
 
+MOST_LINES = 6  # of text on show
+LINE_S = 20.0  # for which one stays
+
 
 @dataclass(eq=False)
 class Button:

@@ -11,6 +11,7 @@ import numpy as np
 from av import VideoFrame, VideoStream
 
 from facewire.bench.clip import on_screen
+from receiver.outputs.coded_video import BT601
 from shared.media.frame import Frame, Picture
 
 TILE_PX = 480  # the longer side, at most
@@ -18,7 +19,6 @@ LABEL_PX = 26
 MOST_COLUMNS = 3
 LONGEST_S = 20.0  # about 5 MB of the page
 TICK_S = Fraction(1, 1000)
-BT601 = 6  # FFmpeg's AVCOL_SPC_SMPTE170M, as PyAV converts; untagged, browsers would guess
 X264 = {"preset": "veryfast", "crf": "18"}  # far finer than anything that it shows
 
 

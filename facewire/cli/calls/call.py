@@ -130,7 +130,7 @@ def call(
     from shared.avatar.file import load_avatar
 
     with ExitStack() as stack:
-        costume = load_avatar(avatar) if avatar else None
+        stand_in = load_avatar(avatar) if avatar else None
         video = stack.enter_context(VideoFile(out)) if out else None
         capture = stack.enter_context(CaptureWriter(record)) if record else None
         displays = open_displays(stack, virtual_camera, vmc)
@@ -148,7 +148,7 @@ def call(
                 kbps=None if kbps == "plain" else kbps,
                 tracker=tracker,
                 pace=Pace.LIVE,
-                avatar=costume,
+                avatar=stand_in,
             ),
             receiving=Receiving(
                 video=video, displays=displays, speaker=speaker, sound=speaker is not None

@@ -88,7 +88,7 @@ def receive(
     from shared.avatar.file import load_avatar
 
     with ExitStack() as stack:
-        costume = load_avatar(avatar) if avatar else None
+        stand_in = load_avatar(avatar) if avatar else None
         video = stack.enter_context(VideoFile(out)) if out else None
         capture = stack.enter_context(CaptureWriter(record)) if record else None
         displays = open_displays(stack, virtual_camera, vmc)
@@ -102,7 +102,7 @@ def receive(
             speaker=speaker,
             sound=speaker is not None,
             feedback=feedback,
-            avatar=costume,
+            avatar=stand_in,
         )
         call = Call(host, receiving=receiving, capture=capture, patience_s=patience, contact=kept)
         CallTerminal(call)

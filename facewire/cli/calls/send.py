@@ -90,12 +90,12 @@ def send(
 
     with ExitStack() as stack:
         capture = stack.enter_context(CaptureWriter(record)) if record else None
-        costume = load_avatar(avatar) if avatar else None
+        stand_in = load_avatar(avatar) if avatar else None
         frames = stack.enter_context(open_source(source))
         if sounds := open_sound(frames) if sound else None:
             stack.enter_context(closing(sounds))
         pace = Pace.FAST if fast else Pace.FILE
-        sending = Sending(frames, sounds, kbps=kbps, tracker=tracker, pace=pace, avatar=costume)
+        sending = Sending(frames, sounds, kbps=kbps, tracker=tracker, pace=pace, avatar=stand_in)
         warm_up(tracker)
         call = Call(
             Guest(url, code, transport),

@@ -75,7 +75,7 @@ def message(
     secret = _secret(code, contact)
     check_outputs((out, MESSAGE), inputs=[source])
     use_models(models)
-    follower = make_tracker(tracker)  # fail before anyone has spoken
+    face_tracker = make_tracker(tracker)  # fail before anyone has spoken
     with Draft(out) as draft, Footage() as footage:
         with contextlib.ExitStack() as stack:
             frames = stack.enter_context(open_source(source))
@@ -87,7 +87,7 @@ def message(
                 _read(frames, footage)
         addressee = Contact(contact) if contact else None
         remembered = addressee.our_models.models if addressee else []
-        made = make_message(footage, follower, size, secret, _show_progress, remembered)
+        made = make_message(footage, face_tracker, size, secret, _show_progress, remembered)
         if addressee:
             addressee.our_pinned.pin(made.recalled)
         draft.path.write_bytes(made.data)

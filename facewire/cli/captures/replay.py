@@ -87,7 +87,7 @@ def replay(
     from shared.avatar.file import load_avatar
 
     check_outputs((out, VIDEO), inputs=[capture, avatar, keylog])
-    costume = load_avatar(avatar) if avatar else None
+    stand_in = load_avatar(avatar) if avatar else None
     decoded: Playable
     metadata = TimedMetadata()
     if is_message(capture):
@@ -96,7 +96,7 @@ def replay(
                 msg="a message has no times of arrival; leave out --as-received and --link"
             )
         senders = kept_contacts() if contact is None else [Contact(contact)]
-        decoded = message = Playback.open(capture, code=code, contacts=senders, avatar=costume)
+        decoded = message = Playback.open(capture, code=code, contacts=senders, avatar=stand_in)
         if message.contact:
             note(f"A message between you and {message.contact.name}")
         elif contact is not None:
@@ -104,7 +104,7 @@ def replay(
     else:
         shape = PRESETS[link] if link else None
         decoded = DecodedCapture(
-            capture, direction, costume, keylog=keylog, as_received=as_received, link=shape
+            capture, direction, stand_in, keylog=keylog, as_received=as_received, link=shape
         )
         metadata = decoded.metadata
     with contextlib.ExitStack() as stack:

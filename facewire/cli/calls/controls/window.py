@@ -21,10 +21,9 @@ from facewire.cli.calls.controls.notices import notices, their_name
 from facewire.cli.calls.controls.photos import Photos
 from protocol.signalling.text import one_line
 from receiver.window import Button, Exhibit, Screen
+from receiver.window.screen import LINE_S, MOST_LINES
 
-MOST_LINES = 6
 NOTICE_S = 6.0
-LINE_S = 20.0  # for which one stays; all come back while a line is being typed
 
 
 class CallWindow:
@@ -125,6 +124,7 @@ class CallWindow:
         self._show_lines()
 
     def _show_lines(self) -> None:
+        """All come back while a line is being typed."""
         since_s = time.monotonic() - LINE_S if self.screen.draft is None else 0.0
         self.screen.lines = tuple(line for added_s, line in self._lines if added_s > since_s)
         if time.monotonic() > self._noticed_s + NOTICE_S:
