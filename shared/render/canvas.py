@@ -17,7 +17,7 @@ from protocol.picture.view import view_size
 from shared.media.frame import Picture
 from shared.model.pose import project
 from shared.model.rig import State, Vertices
-from shared.render.resampling import warped
+from shared.render.warping import warped
 
 # What each region's canvas is centred on, in the head frame.
 _CENTRES = {

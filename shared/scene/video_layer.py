@@ -12,8 +12,8 @@ from shared.media.frame import Picture
 from shared.model.rig import State
 from shared.render.canvas import Canvas
 from shared.render.raster import spread
-from shared.render.resampling import displaced
 from shared.render.texture import blend_in
+from shared.render.warping import displaced
 from shared.scene.posed_mesh import PosedMesh
 from shared.scene.video_decoder import VideoDecoder
 

@@ -12,7 +12,7 @@ from sender.choice import make_encoder
 from sender.sources import open_source
 from sender.tracking.choice import TrackerName
 from shared.media.frame import Frame
-from shared.render.resampling import displaced
+from shared.render.warping import displaced
 
 FACE_FRAMES = 4  # to enrol, to follow, and to send a first view after the opening ones
 EMPTY_FRAMES = 2  # to lose the face, and to change over to ordinary video

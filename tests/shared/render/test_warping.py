@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from shared.render.canvas import Canvas
-from shared.render.resampling import displaced, warped
+from shared.render.warping import displaced, warped
 
 PICTURE = cv2.resize(
     np.random.default_rng(0).integers(40, 216, (15, 20, 3), np.uint8),
