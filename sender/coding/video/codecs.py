@@ -48,6 +48,7 @@ class Av1:
     LEAST_SIDE_PX: ClassVar[int] = 64
     CAN_REQUANTISE: ClassVar[bool] = False
     PRESET_OFFSET: ClassVar[int] = 0
+    PARAMETERS: ClassVar[str] = _AV1_LOW_DELAY
 
     def __init__(self, size: tuple[int, int], quantiser: int, key_offset: int) -> None:
         self.quantiser = quantiser
@@ -57,7 +58,7 @@ class Av1:
         self._codec.options = {
             "preset": str(next(presets, _LARGE_AV1_PRESET) + self.PRESET_OFFSET),
             "crf": str(quantiser),
-            "svtav1-params": f"{_AV1_LOW_DELAY}:key-frame-qindex-offset={key_offset}",
+            "svtav1-params": f"{self.PARAMETERS}:key-frame-qindex-offset={key_offset}",
         }
         open_encoder(self._codec)
 
@@ -79,7 +80,8 @@ class Av1:
 class HurriedAv1(Av1):
     """For a machine that cannot keep up: more bytes for the same look are better than a stutter."""
 
-    PRESET_OFFSET: ClassVar[int] = 3
+    PRESET_OFFSET: ClassVar[int] = 2
+    PARAMETERS: ClassVar[str] = f"{_AV1_LOW_DELAY}:rtc=1"  # a quarter of the time, for 0.5 dB
 
 
 class Vp9:
