@@ -1,8 +1,7 @@
 """From a scene to a stored model, and back."""
 
 from collections.abc import Iterable
-from dataclasses import replace
-from weakref import WeakKeyDictionary
+from dataclasses import dataclass, replace
 
 from protocol.errors import ProtocolError
 from protocol.picture.memory import Recall
@@ -10,10 +9,18 @@ from protocol.picture.state import Region
 from protocol.picture.tools import Tools
 from shared.memory.file import StoredModel, StoredView
 from shared.memory.relighting import light_of
+from shared.model.rig import Rig
 from shared.scene.scene import Scene
 from shared.scene.view import View
 
-_RECALLED: WeakKeyDictionary[View, StoredView] = WeakKeyDictionary()  # what each was made from
+
+@dataclass(frozen=True)
+class _Recalled:
+    stored: StoredView
+    rig: Rig
+
+    def __call__(self) -> View:
+        return self.stored.view(self.rig)
 
 
 def model_named(models: Iterable[StoredModel], name: bytes) -> StoredModel:
@@ -37,9 +44,7 @@ def recall(scene: Scene, model: StoredModel, message: Recall) -> None:
         if kept.slot.bank in message.regions:
             is_room = kept.slot.bank is Region.ROOM
             stored = kept.relit(light_of(message.room_light if is_room else message.person_light))
-            view = stored.view(scene.rig)
-            _RECALLED[view] = stored
-            banks.restore(kept.slot, view, kept.use_s, kept.coding_error)
+            banks.restore(kept.slot, _Recalled(stored, scene.rig), kept.use_s, kept.coding_error)
 
 
 def stored_model(scene: Scene) -> StoredModel | None:
@@ -50,7 +55,9 @@ def stored_model(scene: Scene) -> StoredModel | None:
         return None
     views = (
         replace(
-            _RECALLED.get(entry.view) or StoredView.of(slot, entry.view, scene.size),
+            entry.source.stored
+            if isinstance(entry.source, _Recalled)
+            else StoredView.of(slot, entry.view, scene.size),
             serial=entry.serial,
             use_s=float(entry.use_s),
             coding_error=float(entry.coding_error),

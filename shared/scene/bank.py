@@ -1,9 +1,10 @@
 """The banks of views: what each slot holds, how much it is used, and which to give up next."""
 
+import functools
 import hashlib
 import math
 from collections import Counter, defaultdict, deque
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from protocol.picture.memory import NAME_BYTES
@@ -19,10 +20,14 @@ KEPT_NAMES = 64  # a receiver that hangs up may miss the last few views
 
 @dataclass
 class Entry:
-    view: View
+    source: Callable[[], View]  # a remembered view is decoded only when it is wanted
     serial: int  # how many views had come before it
     use_s: float = FIRST_USE_S
     coding_error: float = 0.0
+
+    @functools.cached_property
+    def view(self) -> View:
+        return self.source()
 
     @property
     def value(self) -> float:
@@ -47,6 +52,9 @@ class ViewBank(Mapping[Slot, View]):
     def __getitem__(self, slot: Slot) -> View:
         return self.entries[slot].view
 
+    def __contains__(self, slot: object) -> bool:
+        return slot in self.entries
+
     def __iter__(self) -> Iterator[Slot]:
         return iter(self.entries)
 
@@ -62,15 +70,17 @@ class ViewBank(Mapping[Slot, View]):
 
     def put(self, slot: Slot, view: View, payload: bytes) -> None:
         self._counts[slot.bank] += slot not in self
-        self.entries[slot] = Entry(view, self.serial)
+        self.entries[slot] = Entry(lambda: view, self.serial)
         self.absorb(payload)
         self.serial += 1
         self.names.appendleft(self._hash.digest()[:NAME_BYTES])
 
-    def restore(self, slot: Slot, view: View, use_s: float, coding_error: float) -> None:
+    def restore(
+        self, slot: Slot, source: Callable[[], View], use_s: float, coding_error: float
+    ) -> None:
         """Take a remembered view. All of them together count as the first."""
         self._counts[slot.bank] += slot not in self
-        self.entries[slot] = Entry(view, self.serial - 1, use_s, coding_error)
+        self.entries[slot] = Entry(source, self.serial - 1, use_s, coding_error)
         if not self.names:
             self.names.append(self._hash.digest()[:NAME_BYTES])
 

@@ -9,14 +9,17 @@ import numpy as np
 import pytest
 
 from protocol.errors import ProtocolError
-from protocol.picture.memory import LIGHT_TERMS
-from protocol.picture.state import Region
+from protocol.picture.memory import LIGHT_BYTES, LIGHT_TERMS, Recall
+from protocol.picture.state import SHARES, Region
+from protocol.picture.tools import Tools
 from sender.budget import Budget
 from shared.memory.file import SIGNATURE, StoredModel
+from shared.memory.recall import recall, stored_model
 from shared.memory.relighting import BLACK, relit
 from shared.memory.store import MOST_MODELS, ModelStore
 from shared.model.rig import Rig
 from shared.render.canvas import Canvas
+from shared.scene.scene import Scene
 from tests.codec import difference, transmit
 
 
@@ -47,6 +50,19 @@ def test_every_view_comes_back_as_it_was(call, model):
         view, original = stored.view(rig), call.decoder.view_in(stored.slot)
         assert difference(view.texture, original.texture) < 0.6
         assert stored.slot.bank is Region.ROOM or np.abs(view.places - original.places).max() < 0.2
+
+
+def test_a_recalled_view_is_decoded_only_when_it_is_wanted(model):
+    whole, *others = model.views
+    damaged = replace(model, views=(whole, *(replace(view, planes=b"") for view in others)))
+    scene = Scene(whole.picture_size, Tools.ALL)
+    recall(scene, damaged, Recall(model.names[0], 0b1111, bytes(LIGHT_BYTES), bytes(LIGHT_BYTES)))
+    assert scene.banks[whole.slot] is scene.banks[whole.slot]
+    assert [view.planes for view in stored_model(scene).views] == [whole.planes] + [b""] * len(
+        others
+    )
+    with pytest.raises(ProtocolError, match="damaged"):
+        scene.resolve(((others[0].slot, SHARES),))
 
 
 @pytest.mark.parametrize(
