@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.timing.footage import FPS
 from facewire.bench.peers.catalogue import svt_av1
-from facewire.bench.peers.stream import Setting, pictures_of
+from facewire.bench.peers.stream import Planes, Setting, pictures_of
 from receiver.outputs.video import VideoFile
 from sender.sources import open_source
 from shared.media.frame import Frame
@@ -24,7 +24,9 @@ def main() -> None:
             first = next(iter(frames))
             setting = Setting(KBPS, first.picture.shape[1::-1], Fraction(FPS))
             peer = svt_av1("AV1", PRESET)
-            stream = peer.encode(setting, itertools.chain([first], frames), Path(folder))
+            stream = peer.encode(
+                setting, map(Planes.of, itertools.chain([first], frames)), Path(folder)
+            )
             Path(target).write_bytes(stream.bitstream.read_bytes())
         return
     with VideoFile(target) as video:

@@ -13,7 +13,7 @@ from facewire.bench.measures.quality import FrameScores, Quality
 from facewire.bench.peers.stream import CodedFrame, PeerStream
 from shared.storage import data_folder, write_private
 
-METHOD = 1  # raise it when a measure, the tuner or a peer's options change
+METHOD = 2  # raise it when a measure, the tuner or a peer's options change
 NEAR = 0.015  # a rate this close to one that was aimed at before is the same rate
 
 
@@ -58,5 +58,6 @@ def _load(path: Path) -> Scored:
     if hashlib.sha256(bitstream.read_bytes()).hexdigest() != kept["sha256"]:
         raise ValueError("the bitstream has changed")
     coded = [CodedFrame(**frame) for frame in kept["coded"]]
-    stream = PeerStream(tuple(kept["size"]), coded, kept["options"], bitstream, bitstream)
+    size, options = tuple(kept["size"]), kept["options"]
+    stream = PeerStream(size, coded, options, bitstream, bitstream, kept["has_own_planes"])
     return Scored(stream, Quality(**entry["quality"]), entry["by_frame"], entry["decode_s"])

@@ -11,9 +11,8 @@ from pathlib import Path
 
 import av
 
-from facewire.bench.peers.stream import CodedFrame, PeerStream, Setting, pictures_of, planar
+from facewire.bench.peers.stream import CodedFrame, PeerStream, Planes, Setting, pictures_of
 from protocol.errors import SetupError
-from shared.media.frame import Frame
 
 _PLACEHOLDER = re.compile(r"\{(input|output|decoded|kbps|bps|width|height|fps)\}")
 
@@ -26,7 +25,7 @@ class CommandPeer:
     words: Sequence[str]
     version: str | None = None
 
-    def encode(self, setting: Setting, frames: Iterable[Frame], folder: Path) -> PeerStream:
+    def encode(self, setting: Setting, frames: Iterable[Planes], folder: Path) -> PeerStream:
         source = folder / "input.y4m"
         times_s = _write_y4m(source, setting, frames)
         values = {
@@ -88,7 +87,7 @@ class FfmpegPeer:
     def is_installed(self) -> bool:
         return f" {self.encoder} " in _ffmpeg_says("-encoders")
 
-    def encode(self, setting: Setting, frames: Iterable[Frame], folder: Path) -> PeerStream:
+    def encode(self, setting: Setting, frames: Iterable[Planes], folder: Path) -> PeerStream:
         coding = f"-c:v {self.encoder} -threads 1 {self.options(setting)}"
         words = f"ffmpeg -v error -i {{input}} {coding} {{output}}{self.suffix}".split()
         return CommandPeer(self.name, words).encode(setting, frames, folder)
@@ -102,14 +101,14 @@ def _ffmpeg_says(flag: str) -> str:
         return ""
 
 
-def _write_y4m(path: Path, setting: Setting, frames: Iterable[Frame]) -> list[float]:
+def _write_y4m(path: Path, setting: Setting, frames: Iterable[Planes]) -> list[float]:
     """Returns the frames' own times, which the file cannot hold."""
     (width, height), fps, times_s = setting.size, setting.fps, []
     with path.open("wb") as file:
         rate = f"{fps.numerator}:{fps.denominator}"
         file.write(f"YUV4MPEG2 W{width} H{height} F{rate} Ip A1:1 C420jpeg\n".encode())
         for frame in frames:
-            file.write(b"FRAME\n" + planar(frame.picture).to_ndarray().tobytes())
+            file.write(b"FRAME\n" + frame.data.tobytes())
             times_s.append(frame.time_s)
     return times_s
 

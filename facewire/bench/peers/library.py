@@ -10,9 +10,8 @@ from pathlib import Path
 import av
 from av import VideoCodecContext
 
-from facewire.bench.peers.stream import BUFFER_S, CodedFrame, PeerStream, Setting, planar
+from facewire.bench.peers.stream import BUFFER_S, CodedFrame, PeerStream, Planes, Setting
 from shared.media.encoders import open_encoder
-from shared.media.frame import Frame
 
 _IVF_HEADER = struct.Struct("<4sHH4sHHIII4x")
 _IVF_FRAME = struct.Struct("<IQ")
@@ -35,12 +34,12 @@ class LibraryPeer:
     def is_installed(self) -> bool:
         return self.encoder in av.codecs_available
 
-    def encode(self, setting: Setting, frames: Iterable[Frame], folder: Path) -> PeerStream:
+    def encode(self, setting: Setting, frames: Iterable[Planes], folder: Path) -> PeerStream:
         options = self._options(setting)
         encoder, coded, payloads = self._open(setting, options), [], []
         for index, frame in enumerate(frames):
             began_s = time.process_time()
-            picture = planar(frame.picture)
+            picture = av.VideoFrame.from_ndarray(frame.data, "yuv420p")
             picture.pts = index
             packets = encoder.encode(picture)
             spent_s = time.process_time() - began_s

@@ -5,17 +5,16 @@ import itertools
 import math
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
-import cv2
 import numpy as np
 
 from facewire.bench.clip import Clip
 from facewire.bench.measures.scoring import Scorer
+from facewire.bench.peers.source import PeerSource
 from facewire.bench.peers.stream import MIN_SIDE_PX, Peer, PeerStream, Setting
-from shared.media.frame import Frame
 
 SIZE_STEP = 2**0.5  # between sides that are tried; finer steps change the distance by under 2%
 LEAST_FPS = 11.9  # half of film's rate; with fewer, lips no longer follow speech
@@ -25,17 +24,16 @@ FIRST_PIXELS_PER_KBPS = 8000  # where the search starts
 RATE_EXPONENT = 0.5
 RATE_TOLERANCE = 0.03
 RATE_CORRECTIONS = 3
-CACHE_BYTES = 300 << 20  # of scaled frames; decoding the source again is the alternative
 
 
 class Tuner:
     """Searches one clip. Scaled frames are shared between peers and rates."""
 
     def __init__(self, clip: Clip, scorer: Scorer, scratch: Path) -> None:
-        self._clip, self._scorer, self._scratch = clip, scorer, scratch
+        self._source = PeerSource(clip, scorer.times_s)
+        self._scorer, self._scratch = scorer, scratch
         self._sizes = _size_ladder(*scorer.size)
         self._strides = range(1, max(int(scorer.fps / LEAST_FPS), 1) + 1)
-        self._scaled: dict[tuple[int, int], list[Frame]] = {}
         self._trials: list[PeerStream] = []
 
     def best(self, peer: Peer, kbps: float, is_exact: bool) -> PeerStream:
@@ -80,21 +78,10 @@ class Tuner:
 
     def _encode(self, peer: Peer, kbps: float, size: tuple[int, int], stride: int) -> PeerStream:
         setting = Setting(kbps, size, Fraction(self._scorer.fps / stride).limit_denominator(1001))
-        frames = itertools.islice(self._frames(size), 0, None, stride)
-        self._trials.append(peer.encode(setting, frames, Path(tempfile.mkdtemp(dir=self._scratch))))
+        frames = itertools.islice(self._source.at(size), 0, None, stride)
+        stream = peer.encode(setting, frames, Path(tempfile.mkdtemp(dir=self._scratch)))
+        self._trials.append(replace(stream, has_own_planes=self._source.is_own))
         return self._trials[-1]
-
-    def _frames(self, size: tuple[int, int]) -> Iterable[Frame]:
-        def cost(size: tuple[int, int]) -> int:
-            return 3 * math.prod(size) * len(self._scorer.times_s)
-
-        if cost(size) > CACHE_BYTES:
-            return _scaled(self._clip, size)
-        if size not in self._scaled:
-            while sum(map(cost, [size, *self._scaled])) > CACHE_BYTES:
-                del self._scaled[next(iter(self._scaled))]
-            self._scaled[size] = list(_scaled(self._clip, size))
-        return self._scaled[size]
 
 
 def _size_ladder(width: int, height: int) -> list[tuple[int, int]]:
@@ -103,9 +90,3 @@ def _size_ladder(width: int, height: int) -> list[tuple[int, int]]:
     count = int(math.log(shorter / MIN_SIDE_PX, SIZE_STEP) + 1e-9) + 1
     scales = [shorter / min(width, height) / SIZE_STEP**rung for rung in range(count)]
     return [(2 * round(width * scale / 2), 2 * round(height * scale / 2)) for scale in scales]
-
-
-def _scaled(frames: Iterable[Frame], size: tuple[int, int]) -> Iterator[Frame]:
-    for frame in frames:
-        picture = cv2.resize(frame.picture, size, interpolation=cv2.INTER_AREA)
-        yield Frame(np.asarray(picture, np.uint8), frame.time_s)

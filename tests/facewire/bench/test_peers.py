@@ -4,14 +4,18 @@ import sys
 from fractions import Fraction
 
 import cv2
+import numpy as np
 import pytest
 
+from facewire.bench.clip import Clip
 from facewire.bench.link import Bottleneck, Route
 from facewire.bench.peers.catalogue import ENCODERS
 from facewire.bench.peers.commands import CommandPeer
-from facewire.bench.peers.stream import Setting
+from facewire.bench.peers.source import PeerSource
+from facewire.bench.peers.stream import Planes, Setting, exact_rgb, file_rgb
 from protocol.errors import SetupError
 from shared.media.frame import Frame
+from tests.footage import save
 
 SIZE = (160, 90)
 PEERS = {peer.encoder: peer for peers in ENCODERS.values() for peer in peers}
@@ -21,7 +25,7 @@ PEERS = {peer.encoder: peer for peers in ENCODERS.values() for peer in peers}
 def encode(sample_frames, tmp_path_factory):
     def encode(peer, kbps):
         folder = tmp_path_factory.mktemp("a b;{fps}")
-        return peer.encode(Setting(kbps, SIZE, Fraction(12)), encode.frames, folder)
+        return peer.encode(Setting(kbps, SIZE, Fraction(12)), map(Planes.of, encode.frames), folder)
 
     encode.frames = [
         Frame(cv2.resize(frame.picture, SIZE, interpolation=cv2.INTER_AREA), frame.time_s)
@@ -80,6 +84,25 @@ def test_a_command_with_its_own_decoder_pays_for_its_whole_file(encode):
 def test_a_command_that_fails_is_explained(encode, program, words):
     with pytest.raises(SetupError, match=words):
         encode(python(program), 20)
+
+
+@pytest.mark.parametrize("start_s", [0, 0.25])
+def test_peers_get_a_files_own_planes_which_are_exactly_its_pictures(encode, tmp_path, start_s):
+    clip = Clip(save(tmp_path / "a.mp4", [each.picture for each in encode.frames], fps=12), start_s)
+    frames = list(clip)
+    source = PeerSource(clip, [frame.time_s for frame in frames])
+    assert source.is_own
+    for frame, planes in zip(frames, source.at(SIZE), strict=True):
+        assert np.array_equal(file_rgb(planes.data), frame.picture)
+
+
+def test_peers_get_a_folders_pictures_through_rgb_with_no_shift_of_level(encode, tmp_path):
+    picture = encode.frames[0].picture
+    cv2.imwrite(str(tmp_path / "1.png"), picture[..., ::-1])
+    source = PeerSource(Clip(tmp_path), [0.0])
+    (planes,) = source.at(SIZE)
+    assert not source.is_own
+    assert abs((exact_rgb(planes.data) - picture.astype(float)).mean()) < 0.3
 
 
 def test_a_bottleneck_queues_bytes_with_their_headers_then_delays_them():
