@@ -90,7 +90,8 @@ def planes_in(video: Path) -> Iterator[I420]:
     with av.open(f"file:{video}") as container:
         container.streams.video[0].thread_count = 1
         for frame in container.decode(video=0):
-            yield np.asarray(frame.reformat(format="yuv420p").to_ndarray(), np.uint8)
+            even = frame.reformat(frame.width // 2 * 2, frame.height // 2 * 2, "yuv420p")
+            yield np.asarray(even.to_ndarray(), np.uint8)
 
 
 def file_rgb(planes: I420) -> Picture:

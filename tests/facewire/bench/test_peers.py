@@ -96,10 +96,11 @@ def test_peers_get_a_files_own_planes_which_are_exactly_its_pictures(encode, tmp
         assert np.array_equal(file_rgb(planes.data), frame.picture)
 
 
-def test_peers_get_a_folders_pictures_through_rgb_with_no_shift_of_level(encode, tmp_path):
+@pytest.mark.parametrize("name", ["", "1.png"], ids=["a folder", "a file of odd size"])
+def test_peers_get_other_pictures_through_rgb_with_no_shift_of_level(encode, tmp_path, name):
     picture = encode.frames[0].picture
-    cv2.imwrite(str(tmp_path / "1.png"), picture[..., ::-1])
-    source = PeerSource(Clip(tmp_path), [0.0])
+    cv2.imwrite(str(tmp_path / "1.png"), cv2.resize(picture, (321, 181))[..., ::-1])
+    source = PeerSource(Clip(tmp_path / name), [0.0])
     (planes,) = source.at(SIZE)
     assert not source.is_own
     assert abs((exact_rgb(planes.data) - picture.astype(float)).mean()) < 0.3
