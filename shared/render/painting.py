@@ -14,6 +14,7 @@ from shared.render.raster import FAR, Places, columns, corners, place_of, rows, 
 from shared.render.texture import MATTE_CLEAR, MATTE_SOLID, PHASES, Texture, furthest, read
 
 _F = np.float32
+_BAND_ROWS = 16  # of a triangle that are coloured together; it bounds the memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,46 +59,52 @@ def _paint(
     gains: Floats,
     sharp: bool,
 ) -> None:
-    pixels = np.empty(nearest.size, np.int32)  # of the triangle in hand
-    spots = np.empty((nearest.size, 2), np.float32)
-    colours = np.empty((nearest.size, 4), np.float32)
+    height, width = nearest.shape
+    pixels = np.empty(_BAND_ROWS * width, np.int32)  # of the triangle in hand
+    spots = np.empty((len(pixels), 2), np.float32)
+    colours = np.zeros((len(pixels), 4), np.float32)
     for triangle in range(len(triangles)):
         i, j, k = corners(places, triangles, triangle)
         a, b, c = place_of(places, i), place_of(places, j), place_of(places, k)
-        count = _in_front(a, b, c, nearest, pixels, spots)
-        if not count:
-            continue
-        for spot in range(count):
-            store(colours, 4 * spot, 0)
-        for layer in range(len(textures)):
-            if weights[layer, i] + weights[layer, j] + weights[layer, k] <= 0:
-                continue
-            first = _source(sources, weights, layer, i)
-            to_b = _source(sources, weights, layer, j) - first
-            across, down = slopes(a, b, c, to_b, _source(sources, weights, layer, k) - first)
-            address, stride = textures[layer, 0], 4 * textures[layer, 1]
-            last = furthest(textures[layer, 1], textures[layer, 2])
-            gain = quad(gains[layer, 0], gains[layer, 1], gains[layer, 2], 1)
+        top, bottom = rows(a, b, c, width, height)
+        while top < bottom:
+            band, top = (top, min(top + _BAND_ROWS, bottom)), top + _BAND_ROWS
+            count = _in_front(a, b, c, band, nearest, pixels, spots)
+            for layer in range(len(textures) if count else 0):
+                if weights[layer, i] + weights[layer, j] + weights[layer, k] <= 0:
+                    continue
+                first = _source(sources, weights, layer, i)
+                to_b = _source(sources, weights, layer, j) - first
+                across, down = slopes(a, b, c, to_b, _source(sources, weights, layer, k) - first)
+                address, stride = textures[layer, 0], 4 * textures[layer, 1]
+                last = furthest(textures[layer, 1], textures[layer, 2])
+                gain = quad(gains[layer, 0], gains[layer, 1], gains[layer, 2], 1)
+                for spot in range(count):
+                    source = first + spots[spot, 0] * across + spots[spot, 1] * down
+                    colour = source[2] * gain * read(address, stride, source, last, sharp)
+                    store(colours, 4 * spot, load(colours, 4 * spot) + colour)
             for spot in range(count):
-                source = first + spots[spot, 0] * across + spots[spot, 1] * down
-                colour = source[2] * gain * read(address, stride, source, last, sharp)
-                store(colours, 4 * spot, load(colours, 4 * spot) + colour)
-        for spot in range(count):
-            at = 4 * pixels[spot]
-            laid = _over(load_bytes(room.ctypes.data + at), load(colours, 4 * spot))
-            store_bytes(image.ctypes.data + at, laid)
+                at = 4 * pixels[spot]
+                laid = _over(load_bytes(room.ctypes.data + at), load(colours, 4 * spot))
+                store_bytes(image.ctypes.data + at, laid)
+                store(colours, 4 * spot, 0)
 
 
 @inner
-def _in_front(a: Quad, b: Quad, c: Quad, nearest: Floats, pixels: Indices, spots: Floats) -> int:
+def _in_front(
+    a: Quad,
+    b: Quad,
+    c: Quad,
+    band: tuple[int, int],
+    nearest: Floats,
+    pixels: Indices,
+    spots: Floats,
+) -> int:
     """List the pixels at which a triangle is the nearest so far, and their offsets from `a`."""
-    height, width = nearest.shape
-    top, bottom = rows(a, b, c, width, height)
-    if top == bottom:
-        return 0
+    width = nearest.shape[1]
     across, down = slopes(a, b, c, b - a, c - a)
     count = 0
-    for row in range(top, bottom):
+    for row in range(band[0], band[1]):
         left, right = columns(a, b, c, row, width)
         for column in range(left, right):
             x, y = _F(column) - a[0], _F(row) - a[1]

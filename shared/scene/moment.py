@@ -39,15 +39,12 @@ class Moment:
         overlay = self.overlay and self.overlay.moved_with(self.figure, self.size)
         if overlay and overlay.is_opaque:
             return overlay.alone(self.size)
-        zoom = self._useful_zoom()
-        size = (max(round(self.size[0] * zoom), 1), max(round(self.size[1] * zoom), 1))
-        picture = cv2.cvtColor(self.draw(Canvas.over(self.size, size)), cv2.COLOR_RGBA2RGB)
-        if size != self.size:
-            picture = cv2.resize(picture, self.size, interpolation=cv2.INTER_LINEAR)
-        drawn = np.asarray(picture, np.uint8)
+        canvas = Canvas.over(self.size, self._size_at(self._useful_zoom()))
+        picture = np.asarray(cv2.cvtColor(self.draw(canvas), cv2.COLOR_RGBA2RGB), np.uint8)
         if overlay:
-            overlay.lay_over(drawn)
-        return drawn
+            picture = _resized(picture, self._size_at(self._most_zoom))
+            overlay.lay_over(picture)
+        return _resized(picture, self.size)
 
     def draw(self, canvas: Canvas) -> Texture:
         """The model alone, with the person's matte."""
@@ -92,7 +89,18 @@ class Moment:
             scale = pose_of(self.state).scale
             views = self.figure.blend(Region.MOUTH)
             zooms += [view.canvas.zoom * pose_of(view.state).scale / scale for view in views]
-        zoom = max(zooms, default=0.05) * _OVERSAMPLING
-        if math.prod(self.size) > _MOST_DRAWN_PX:
-            zoom = min(zoom, 0.5)
+        zoom = min(max(zooms, default=0.05) * _OVERSAMPLING, self._most_zoom)
         return 1.0 if zoom > 0.7 else float(np.ceil(zoom * 8) / 8)
+
+    @property
+    def _most_zoom(self) -> float:
+        return 0.5 if math.prod(self.size) > _MOST_DRAWN_PX else 1.0
+
+    def _size_at(self, zoom: float) -> tuple[int, int]:
+        return max(round(self.size[0] * zoom), 1), max(round(self.size[1] * zoom), 1)
+
+
+def _resized(picture: Picture, size: tuple[int, int]) -> Picture:
+    if picture.shape[1::-1] == size:
+        return picture
+    return np.asarray(cv2.resize(picture, size, interpolation=cv2.INTER_LINEAR), np.uint8)
