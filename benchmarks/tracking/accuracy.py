@@ -8,9 +8,9 @@ import cv2
 import numpy as np
 
 from benchmarks.tracking import scenes
-from benchmarks.tracking.footage import IRISES, LIDS, Course, Row, Setting, correlation
+from benchmarks.tracking.footage import IRISES, LIDS, POINTS, Course, Row, Setting, correlation
 from protocol.picture.points import POINT, Floats
-from sender.tracking.choice import make_tracker
+from sender.tracking.choice import TrackerName, make_tracker
 from sender.tracking.classic import ClassicTracker
 from sender.tracking.face import Tracker
 from sender.tracking.hybrid import HybridTracker
@@ -18,17 +18,19 @@ from sender.tracking.methods import ALL_METHODS, Method
 from shared.media.frame import Frame
 from tools.reference_face import Labelled, read_labelled
 
-TRACKERS = ("net", "hybrid", "classic")
+TRACKERS: tuple[TrackerName, ...] = ("net", "hybrid", "classic")
 NOISE = 4.0  # levels
 STILL_FRAMES, SETTLING_FRAMES = 60, 10
 LOST_ERROR = 10.0  # % of the eye span, for a frame in which the face is missed
 # A part that moves less than this in a clip shows only the reference's own noise.
 LEAST_MOTION = {"mouth": 0.012, "eyes": 0.02, "gaze": 0.012}
 # Our points among the labels. The four at the lips' sides have no counterpart there.
-EYE_LABELS = {"eye_outer_r": 18, "eye_inner_r": 22, "eye_inner_l": 23, "eye_outer_l": 27}
-LIP_LABELS = {"mouth_corner_r": 87, "lip_upper": 90, "mouth_corner_l": 93, "lip_lower": 106}
-LIP_LABELS |= {"lip_inner_upper": 96, "lip_inner_lower": 101}
-IRIS_LIMIT = 5.0  # % of the pupil distance
+LABELS = {"eye_outer_r": 18, "eye_inner_r": 22, "eye_inner_l": 23, "eye_outer_l": 27}
+LABELS |= {"mouth_corner_r": 87, "lip_upper": 90, "mouth_corner_l": 93, "lip_lower": 106}
+LABELS |= {"lip_inner_upper": 96, "lip_inner_lower": 101}
+NOSE_LABEL = 55
+# Pixels between the pupils, and degrees of turn.
+PORTRAIT_CHANGES = ((30, 0), (60, 0), (80, 20), (80, -20), (200, 0), (300, 0))
 
 
 def steadiness(setting: Setting) -> Iterator[Row]:
@@ -73,45 +75,48 @@ def _lag(ours: Floats, theirs: Floats) -> float:
 
 
 def portraits(setting: Setting) -> Iterator[Row]:
-    """Distances from the labels, in % of the pupil distance."""
+    """Distances from the labels, in % of the eye span, over portraits turned and resized."""
     labelled = read_labelled(setting.shared / "media" / "labelled")
-    yield (
-        "Tracker",
-        "Pupils apart",
-        "Both irises within 5%",
-        "Worst iris",
-        "Eye points",
-        "Lip points",
+    sets = [[_changed(one, *change) for one in labelled] for change in PORTRAIT_CHANGES]
+    meshes = np.concatenate(
+        [setting.reference([Frame(one.picture, 0) for one in each], True) for each in sets]
     )
-    for pupils_px in (None, 50):
-        for name in TRACKERS:
-            misses = np.array([_misses(name, _resized(one, pupils_px)) for one in labelled])
-            within = f"{(misses[:, 0] <= IRIS_LIMIT).sum()} of {len(misses)}"
-            size = f"{pupils_px} px" if pupils_px else "full size"
-            yield name, size, within, misses[:, 0].max(), *misses[:, 1:].mean(0)
+    shown = [one for each in sets for one in each]
+    misses = {"MediaPipe": list(map(_misses, meshes[:, IRISES], meshes[:, POINTS], shown))}
+    misses |= {name: [label_misses(name, one) for one in shown] for name in TRACKERS}
+    yield "Tracker", "Found", "Irises", "Eye corners", "Lips", "All ten", "Bias across", "down"
+    for name, each in misses.items():
+        found = np.array([miss for miss in each if np.isfinite(miss).all()])
+        apart = np.linalg.norm(found, axis=2)
+        parts = (apart[:, part].mean() for part in np.s_[:2, 2:6, 6:, 2:])
+        yield name, f"{len(found)} of {len(each)}", *parts, *found[:, 2:].mean((0, 1))
 
 
-def _resized(portrait: Labelled, pupils_px: int | None) -> Labelled:
-    if pupils_px is None:
-        return portrait
+def _changed(portrait: Labelled, pupils_px: int, degrees: float) -> Labelled:
+    """With the pupils so far apart, and turned, in a square about the nose."""
     scale = pupils_px / np.linalg.norm(portrait.labels[0] - portrait.labels[1])
-    picture = cv2.resize(portrait.picture, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
-    return Labelled(picture, (portrait.labels + 0.5) * scale - 0.5)
+    how = cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC
+    picture = cv2.resize(portrait.picture, None, fx=scale, fy=scale, interpolation=how)
+    labels = (portrait.labels + 0.5) * scale - 0.5
+    nose = labels[NOSE_LABEL].round()
+    turn = cv2.getRotationMatrix2D(nose.tolist(), degrees, 1)
+    turn[:, 2] += 2 * pupils_px - nose
+    picture = cv2.warpAffine(picture, turn, (4 * pupils_px,) * 2, borderMode=cv2.BORDER_REPLICATE)
+    return Labelled(picture, labels @ turn[:, :2].T + turn[:, 2])
 
 
-def _misses(name: str, portrait: Labelled) -> Floats:
-    """Of the worse iris, the eyes' points and the lips' points."""
-    face, labels = make_tracker(name).track(Frame(portrait.picture, 0)), portrait.labels
-    if face is None:
-        return np.full(3, np.inf)
-    iris = np.linalg.norm(face.iris - labels[:2], axis=1).max()
-    eyes, lips = (
-        np.mean(
-            [np.linalg.norm(face.points[POINT[point]] - labels[at]) for point, at in part.items()]
-        )
-        for part in (EYE_LABELS, LIP_LABELS)
-    )
-    return 100 * np.array([iris, eyes, lips]) / np.linalg.norm(labels[0] - labels[1])
+def label_misses(name: TrackerName, portrait: Labelled) -> Floats:
+    """(12, 2): a tracker's irises, eye corners and lips, less their labels."""
+    face = make_tracker(name).track(Frame(portrait.picture, 0))
+    return _misses(face.iris, face.points, portrait) if face else np.full((12, 2), np.nan)
+
+
+def _misses(iris: Floats, points: Floats, portrait: Labelled) -> Floats:
+    """In % of the eye span, across and down the face."""
+    labels = portrait.labels
+    ours = np.vstack([iris, points[[POINT[name] for name in LABELS]]])
+    x, y = labels[LABELS["eye_outer_l"]] - labels[LABELS["eye_outer_r"]]
+    return 100 * (ours - labels[[0, 1, *LABELS.values()]]) @ [[x, -y], [y, x]] / (x * x + y * y)
 
 
 def methods(setting: Setting) -> Iterator[Row]:

@@ -44,13 +44,13 @@ class Setting:
                 opening = itertools.takewhile(lambda frame: frame.time_s < self.seconds, source)
                 yield [_shrunk(frame) for frame in opening]
 
-    def reference(self, frames: Sequence[Frame]) -> Floats:
+    def reference(self, frames: Sequence[Frame], are_stills: bool = False) -> Floats:
         """(n, 478, 2): the reference's landmarks; NaN where it finds no face."""
         with tempfile.TemporaryDirectory() as folder:
             pictures, points = Path(folder, "pictures.npy"), Path(folder, "points.npy")
             np.save(pictures, [frame.picture for frame in frames])
             command = [self.peer_python, "-m", "benchmarks.tracking.face_mesh", pictures, points]
-            subprocess.run(command, check=True, capture_output=True)
+            subprocess.run(command + ["stills"] * are_stills, check=True, capture_output=True)
             return np.asarray(np.load(points))
 
 

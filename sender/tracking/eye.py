@@ -19,6 +19,7 @@ IRIS_RADIUS = 0.064  # eye spans: an iris is 11.7 mm across on nearly everyone, 
 
 CROP_EYE_WIDTHS = 2.3  # as the network was trained
 _UPPER_LID, _LOWER_LID = 12, 4  # the middle of each lid in the network's contour
+_CONTOUR_CORNERS = ([0, 8], [8, 0])  # for each eye, in the order of CORNERS
 # The network leaves shut lids this far apart, and is right about open ones; both in eye widths.
 SHUT_READING = 0.09
 OPEN_READING = 0.28
@@ -29,6 +30,7 @@ class Eye:
     iris: ImagePoints  # (2,)
     lids: ImagePoints  # (2, 2): the middle of the upper lid, then of the lower
     outline: ImagePoints | None = None  # of the lids, if a template was fitted
+    corners: ImagePoints | None = None  # (2, 2), as CORNERS, if the network read them
 
 
 class EyeNetwork:
@@ -52,4 +54,4 @@ class EyeNetwork:
             reading, OPEN_READING * (reading - SHUT_READING) / (OPEN_READING - SHUT_READING)
         )
         lids[0] = lids[1] + (lids[0] - lids[1]) * max(ratio, 0) / reading
-        return Eye(iris[0], lids)
+        return Eye(iris[0], lids, corners=contour[_CONTOUR_CORNERS[side]])

@@ -7,16 +7,17 @@ import cv2
 import numpy as np
 
 from protocol.picture.packet import Pose
-from protocol.picture.points import AVERAGE_POINTS, POINT_NAMES, Floats, HeadPoints, ImagePoints
+from protocol.picture.points import POINT_NAMES, Floats, HeadPoints, ImagePoints
 from sender.tracking.eye import CORNERS, Eye
 from sender.tracking.face import Face
 from shared.maths.ramp import ramp
-from shared.model.anatomy import ANCHOR_NAMES, AVERAGE_ANCHORS
+from shared.maths.running import RunningMean
+from shared.model.anatomy import ANCHOR_NAMES
 from shared.model.pose import project, rotation
+from shared.model.rig import AVERAGE_SHAPE
 
 POINT_COUNT = len(POINT_NAMES)
 SHAPE_NAMES = POINT_NAMES + ANCHOR_NAMES
-AVERAGE_SHAPE: HeadPoints = np.vstack([AVERAGE_POINTS, AVERAGE_ANCHORS])
 # The landmarks that no expression moves much.
 RIGID = np.flatnonzero(
     [
@@ -37,6 +38,9 @@ IRIS_CLEAR_RATIO = 0.17
 MIN_FORESHORTENING = 0.3  # keeps the measures of an eye seen from the side finite
 MIN_EYE_WIDTH = 0.1  # eye spans
 MAX_GAZE = 0.4  # eye widths; an iris cannot go further
+CORNER_MEMORY_FRAMES = 90
+# When the networks differ more than usual about an eye's place across, each is half wrong.
+SLIP_SHARE = 0.5
 
 
 def head_pose(seen: Floats) -> Pose:
@@ -87,10 +91,15 @@ def _sockets(shape: HeadPoints) -> tuple[HeadPoints, Floats]:
 
 
 class FaceBuilder:
-    """Remembers the gaze, which must stay put while the lids hide an iris."""
+    """Remembers the gaze, which must stay put while the lids hide an iris.
+
+    It also learns where this person's eyes end. The iris network sees that better than the landmark
+    network does, but with more shake, so only the mean of their difference moves the corners.
+    """
 
     def __init__(self) -> None:
         self._gaze = np.zeros((2, 2))
+        self._corners = [RunningMean(np.zeros((2, 2)), 0, CORNER_MEMORY_FRAMES) for _ in CORNERS]
 
     def build(
         self,
@@ -103,12 +112,21 @@ class FaceBuilder:
         """The face with these (41, 3) landmarks in pixels, with depth, and these two eyes."""
         pose = pose or head_pose(seen)
         shape, to_head = in_head_frame(seen, pose), _to_head(pose)
+        gaps = (np.array([eye.lids[1] - eye.lids[0] for eye in eyes]) @ to_head)[:, 1:]
+        trust = ramp(gaps / _sockets(shape)[1], IRIS_HIDDEN_RATIO, IRIS_CLEAR_RATIO)
+        points, slips = seen[:POINT_COUNT, :2].copy(), np.zeros((2, 2))
+        from_head = rotation(pose)[:2, :2].T * pose.scale
+        for side, (eye, ends) in enumerate(zip(eyes, CORNERS, strict=True)):
+            if eye.corners is not None:
+                apart = (eye.corners - points[ends]) @ to_head
+                usual = self._corners[side].add(apart, trust.item(side))
+                shape[ends, :2] += usual
+                points[ends] += usual @ from_head
+                slips[side, 0] = (apart - usual)[:, 0].sum() / 2
         ahead, widths = _sockets(shape)
-        gaps = np.array([eye.lids[1] - eye.lids[0] for eye in eyes]) @ to_head / widths
-        eye_ratio = np.maximum(gaps[:, 1], 0)
-        gaze = (np.array([eye.iris for eye in eyes]) - project(ahead, pose)) @ to_head / widths
-        trust = [[ramp(ratio, IRIS_HIDDEN_RATIO, IRIS_CLEAR_RATIO)] for ratio in eye_ratio.tolist()]
-        self._gaze = self._gaze + trust * (gaze.clip(-MAX_GAZE, MAX_GAZE) - self._gaze)
-        points, iris = seen[:POINT_COUNT, :2].copy(), irises(shape, pose, self._gaze)
+        looks = (np.array([eye.iris for eye in eyes]) - project(ahead, pose)) @ to_head
+        gaze = ((looks - SLIP_SHARE * slips) / widths).clip(-MAX_GAZE, MAX_GAZE)
+        self._gaze = self._gaze + trust * (gaze - self._gaze)
+        iris, eye_ratio = irises(shape, pose, self._gaze), np.maximum(gaps / widths, 0).ravel()
         outlines += tuple(eye.outline for eye in eyes if eye.outline is not None)
         return Face(points, iris, pose, self._gaze, eye_ratio, confidence, shape, outlines)

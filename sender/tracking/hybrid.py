@@ -13,7 +13,8 @@ from sender.tracking.gabor.graph import FaceGraph
 from sender.tracking.gabor.visibility import visibility
 from sender.tracking.head import FaceBuilder
 from sender.tracking.kalman import FaceFilter
-from sender.tracking.lips.segmenter import INNER_LOWER, INNER_UPPER, LIPS, LipSegmenter, mouth_crop
+from sender.tracking.lips.fusion import FusedLips
+from sender.tracking.lips.segmenter import INNER_LOWER, INNER_UPPER, LIPS
 from sender.tracking.methods import ALL_METHODS, Method
 from sender.tracking.networks.landmarks import LandmarkFollower, Landmarks
 from shared.maths.ramp import ramp
@@ -31,9 +32,6 @@ LOST_SPANS = 0.06  # the jets are this far from the network, on average, only wh
 # Between the inner lips, as the network reads them: it is right about open mouths only.
 WIDEST_SHUT_GAP, OPEN_GAP = 0.035, 0.15
 SHUT_GAP_RISE = 0.00002  # per reading, so that one low reading does not count for ever
-STIRRING = 0.009  # lips this uncertain call for the snakes
-SNAKE_DOUBT = 0.5  # of their own deviation, since their bias is taken out
-SNAKE_BIAS_RATE = 0.3  # per reading
 
 
 class HybridTracker:
@@ -83,9 +81,7 @@ class _Run:
         self._methods = methods
         self._graph = FaceGraph(frame.picture, found.seen, NETWORK_DEVIATION)
         self._eyes = [FusedEye(eyes, side, methods) for side in (0, 1)]
-        self._lips = LipSegmenter(boxed=False)
-        self._snakes: Floats | None = None  # in the pixels of a mouth crop
-        self._snake_bias: Floats | None = None  # how the snakes differ from the network
+        self._lips = FusedLips()
         self._builder = FaceBuilder()
         self._filter = FaceFilter()
         self._readings = TokenBucket(READINGS_PER_S, READING_BURST)
@@ -125,30 +121,15 @@ class _Run:
         self._graph.correct(slice(None), found.seen, NETWORK_DEVIATION)
 
     def finish(self, frame: Frame) -> Face:
-        graph, is_read = self._graph, self._read_s == frame.time_s
-        outlines = self._fit_lips(frame, is_read) if Method.SNAKES in self._methods else ()
+        graph = self._graph
         graph.settle()
+        seen = graph.seen.copy()  # the jets must not follow the snakes, which start from them
+        outlines: tuple[ImagePoints, ...] = ()
+        if Method.SNAKES in self._methods:
+            seen[LIPS, :2], outlines = self._lips.read(frame.picture, seen[LIPS, :2], graph.pose)
         eyes = [eye.read(frame, graph.seen[:, :2], graph.pose.scale) for eye in self._eyes]
         confidence = self._reading.confidence * visibility(graph.jets, graph.pose)
-        face = self._builder.build(graph.seen, eyes, confidence, outlines, graph.pose)
+        face = self._builder.build(seen, eyes, confidence, outlines, graph.pose)
         if Method.KALMAN not in self._methods:
             return face
         return self._filter.steady(face, frame.time_s, graph.graininess)
-
-    def _fit_lips(self, frame: Frame, is_read: bool) -> tuple[ImagePoints, ...]:
-        """Between the network's readings, let the snakes say how the lips have changed since."""
-        graph = self._graph
-        expected, span = graph.seen[LIPS, :2], graph.pose.scale
-        crop = mouth_crop(expected, graph.pose)
-        if is_read or graph.variance[LIPS].max() > STIRRING**2:
-            reading = self._lips.read(frame.picture, expected, graph.pose)
-            self._snakes = crop.from_picture(reading.snakes) if reading else None
-            if reading and is_read:
-                offset = (reading.points - expected) / span
-                known = offset if self._snake_bias is None else self._snake_bias
-                self._snake_bias = known + SNAKE_BIAS_RATE * (offset - known)
-            elif reading and self._snake_bias is not None:
-                graph.correct(
-                    LIPS, reading.points - self._snake_bias * span, SNAKE_DOUBT * reading.deviation
-                )
-        return () if self._snakes is None else tuple(crop.to_picture(self._snakes))

@@ -6,8 +6,9 @@ from protocol.jit import kernel
 from protocol.picture.packet import Pose
 from protocol.picture.points import Floats
 from sender.tracking.face import Face
-from sender.tracking.head import AVERAGE_SHAPE, irises
+from sender.tracking.head import irises
 from shared.model.pose import project
+from shared.model.rig import AVERAGE_SHAPE
 
 TICK_S = 1 / 30  # the filters' unit of time
 # All in the variance of a measurement. At rest the filter averages about eight frames; a surprise

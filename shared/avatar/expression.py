@@ -13,6 +13,7 @@ import numpy as np
 from protocol.picture.packet import EYE_RATIO, GAZE, POINTS, POSE, Packet
 from protocol.picture.points import AVERAGE_POINTS, POINT, POINT_NAMES, Floats, HeadPoints
 from shared.maths.ramp import smoothstep
+from shared.maths.running import RunningMean
 from shared.model.contours import REST_EYE_RATIO
 
 
@@ -143,19 +144,6 @@ def _paired(pair: Floats, noise: tuple[float, float]) -> Floats:
     return together
 
 
-class _Mean:
-    """A weighted mean that starts from a guess and slowly forgets."""
-
-    def __init__(self, guess: Floats, guess_s: float, memory_s: float) -> None:
-        self.value = np.array(guess, float)
-        self._weight_s = guess_s
-        self._memory_s = memory_s
-
-    def add(self, value: Floats, weight_s: float) -> None:
-        self._weight_s = min(self._weight_s + weight_s, self._memory_s)
-        self.value = self.value + (value - self.value) * weight_s / self._weight_s
-
-
 class Speaker:
     """Learns a face at rest from whatever it does, so a call may start mid-word or mid-blink.
 
@@ -172,11 +160,11 @@ class Speaker:
     LEAST_EYE_RATIO = 0.15
 
     def __init__(self) -> None:
-        self._place: _Mean | None = None
-        self._upper = _Mean(AVERAGE, 0.02, self.MEMORY_S)
-        self._mouth = _Mean(AVERAGE, 0.002, self.MEMORY_S / 4)
-        self._eye_ratio = _Mean(np.full(2, 0.85 * REST_EYE_RATIO), 0.05, self.MEMORY_S)
-        self._gaze = _Mean(np.zeros((2, 2)), 0.2, self.MEMORY_S)
+        self._place: RunningMean | None = None
+        self._upper = RunningMean(AVERAGE, 0.02, self.MEMORY_S)
+        self._mouth = RunningMean(AVERAGE, 0.002, self.MEMORY_S / 4)
+        self._eye_ratio = RunningMean(np.full(2, 0.85 * REST_EYE_RATIO), 0.05, self.MEMORY_S)
+        self._gaze = RunningMean(np.zeros((2, 2)), 0.2, self.MEMORY_S)
         self._time_s = -math.inf
 
     def learn(self, packet: Packet, time_s: float) -> Neutral:
@@ -185,7 +173,7 @@ class Speaker:
         self._time_s = time_s
         values = packet.values
         if packet.found:
-            self._place = self._place or _Mean(values[POSE][3:], 0.5, self.SEAT_MEMORY_S)
+            self._place = self._place or RunningMean(values[POSE][3:], 0.5, self.SEAT_MEMORY_S)
             self._place.add(values[POSE][3:], elapsed_s)
             off_axis = math.hypot(*values[POSE][:2]) / self.FRONTAL_DEG
             self._learn_face(packet, elapsed_s * max(math.exp(-(off_axis**2)), 0.02))

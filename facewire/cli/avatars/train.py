@@ -56,14 +56,14 @@ def train(
 
     check_outputs((out, AVATAR), inputs=[source])  # an avatar may be trained in place
     use_models(models)
-    model, follower = load_avatar(avatar), make_tracker(tracker)
+    model, face_tracker = load_avatar(avatar), make_tracker(tracker)
     training: Training = Imitation() if method == "imitate" else Matching()
     with Draft(out) as file, open_source(source) as frames:
         if wants_window(headless, has_output=True):
             screen, likeness = Screen("facewire train", "Give up"), Likeness(model)
-            watch(screen, lambda: _practise(training, frames, follower, (screen, likeness)))
+            watch(screen, lambda: _practise(training, frames, face_tracker, (screen, likeness)))
         else:
-            _practise(training, frames, follower, None)
+            _practise(training, frames, face_tracker, None)
         examples = training.examples()
         file.path.write_bytes(with_examples(avatar, examples))
     result(f"{out}: {len(examples)} expressions learnt")

@@ -8,10 +8,11 @@ from protocol.picture.packet import Pose
 from protocol.picture.points import Floats, ImagePoints
 from sender.tracking.crop import Crop
 from sender.tracking.eyes.template import AHEAD, EyePatch
-from sender.tracking.head import AVERAGE_SHAPE, SHAPE_NAMES, head_pose
+from sender.tracking.head import SHAPE_NAMES, head_pose
 from shared.maths.ramp import ramp
 from shared.media.frame import Picture
 from shared.model.pose import project, rotation
+from shared.model.rig import AVERAGE_SHAPE
 
 # Where the finder sees each part of the average face, with depth.
 _PART_POINTS = np.array(

@@ -56,7 +56,7 @@ def test_an_empty_room_is_shown_and_the_person_returns_with_their_views(pictures
 def test_a_thing_over_the_chin_appears_and_leaves_no_trace(pictures, face):
     x, y = face.points[POINT["chin"]].astype(int)
     covered = pictures[0].copy()
-    box = np.s_[y - 18 : y + 60, x - 50 : x + 70]
+    box = np.s_[y - 21 : y + 57, x - 50 : x + 70]
     covered[box] = GREEN
     call = transmit(filmed([pictures[0]] * 12 + [covered] * 24 + [pictures[0]] * 16))
     assert greenness(call.moments[12 + IN_200_MS].picture()[box]) > 0.7

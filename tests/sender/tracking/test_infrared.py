@@ -31,13 +31,13 @@ def miss(face, eye):
 @pytest.mark.parametrize("name", ["hybrid", "classic"])
 @pytest.mark.parametrize("layout", ["even rows", "odd rows", "frames", "frames, one lost"])
 def test_pupils_are_found_in_any_arrangement(name, layout, film, readings):
-    eyes = [pupils_of(face) for face in readings[:10]]
-    frames = list(infrared(film[:10], eyes, interlaced="rows" in layout))
+    eyes = [pupils_of(face) for face in readings[:8]]  # the lids then close over any pupil
+    frames = list(infrared(film[:8], eyes, interlaced="rows" in layout))
     if layout == "odd rows":
         frames = [Frame(frame.picture[1:], frame.time_s) for frame in frames]
         eyes = [(pupils - (0, 1), *rest) for pupils, *rest in eyes]
     if "lost" in layout:
-        del frames[5], eyes[5]
+        del frames[3], eyes[3]
     assert max(map(miss, follow(name, frames)[-3:], eyes[-3:])) < (
         0.01 if "rows" in layout else 0.015
     )
@@ -48,7 +48,8 @@ def test_the_eye_ratio_falls_with_the_pupils_ellipse_and_the_gaze_holds(film, re
     frames = [Frame(film[0].picture, count / 30) for count in range(len(eyes))]
     *_, whole, most, little = follow("hybrid", infrared(frames, eyes, interlaced=True))
     assert (whole.eye_ratio > most.eye_ratio + 0.03).all()
-    assert (most.eye_ratio > little.eye_ratio + 0.03).all()
+    assert (most.eye_ratio > little.eye_ratio).all()  # a lid is painted in whole rows of a field
+    assert most.eye_ratio.mean() > little.eye_ratio.mean() + 0.05
     assert np.abs(most.gaze - whole.gaze).max() < 0.03
 
 

@@ -12,9 +12,10 @@ from sender.tracking.gabor.graph import FaceGraph
 from sender.tracking.gabor.jets import LEAST_NOISE, Canvas
 from sender.tracking.gabor.keys import KeyJets
 from sender.tracking.gabor.relations import repaired
-from sender.tracking.head import AVERAGE_SHAPE, SHAPE_NAMES, head_pose
+from sender.tracking.head import SHAPE_NAMES, head_pose
 from sender.tracking.kalman import KalmanBank
 from shared.model.pose import rotation
+from shared.model.rig import AVERAGE_SHAPE
 
 AT = {name: index for index, name in enumerate(SHAPE_NAMES)}
 

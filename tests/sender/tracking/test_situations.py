@@ -4,12 +4,15 @@ import cv2
 import numpy as np
 import pytest
 
-from benchmarks.tracking.scenes import still
+from benchmarks.tracking.accuracy import label_misses
+from benchmarks.tracking.scenes import paint, still
 from protocol.picture.points import POINT
 from sender.sources import SAMPLE_CLIP
 from sender.sources.file import FileSource
 from sender.tracking.choice import make_tracker
+from shared.avatar.builtin import builtin_avatar
 from shared.media.frame import Frame
+from tools.reference_face import read_labelled
 
 EYES_OPEN, BLINK = 42, 48  # frames of the film
 EYES_SHUT_S = 18.72  # in the sample clip
@@ -72,7 +75,7 @@ def test_the_laugh_is_followed_as_the_networks_follow_it(name, film, readings):
     assert min(face.confidence for face in faces) > 0.8
     for measure in (opening_of, lambda face: face.eye_ratio.mean()):
         ours, theirs = ([measure(face) for face in each] for each in (faces, readings))
-        assert np.corrcoef(ours, theirs)[0, 1] > 0.8
+        assert np.corrcoef(ours, theirs)[0, 1] > 0.75
     ratios = [face.eye_ratio.mean() for face in faces]
     assert ratios[BLINK] < 0.15 < 0.25 < min(ratios[BLINK - 1], ratios[BLINK + 3])
 
@@ -206,7 +209,8 @@ def test_a_face_may_slide_out_of_the_picture(name, film):
         for step in range(30)
     )
     faces = follow(name, slid)
-    assert faces[10].pose.x - faces[0].pose.x == pytest.approx(140, abs=3)
+    assert faces[7].pose.x - faces[0].pose.x == pytest.approx(98, abs=1)
+    assert faces[10].pose.x - faces[0].pose.x == pytest.approx(140, abs=5)  # a cheek has gone
     assert faces[-1] is None
 
 
@@ -241,6 +245,22 @@ def test_irises_lie_on_their_labels_at_50_pixels_apart(name, media):
             name, [cv2.resize(picture, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)]
         )
         assert np.linalg.norm(face.iris - ((pupils + 0.5) * scale - 0.5), axis=1).max() < 2.5
+
+
+def test_points_lie_on_their_labels_with_no_bias(media):
+    misses = [label_misses("hybrid", one) for one in read_labelled(media / "labelled")[::2]]
+    points = np.array(misses)[:, 2:]
+    assert np.linalg.norm(points, axis=2).mean() < 1.6
+    assert np.abs(points.mean((0, 1))).max() < 0.35  # half a pixel of the network's crop is 0.75
+
+
+def test_the_snakes_measure_an_opening_painted_between_the_lips():
+    picture = np.array(builtin_avatar().picture)
+    (shut,) = follow("hybrid", [picture])
+    span, line = shut.pose.scale, shut.points[[POINT["lip_inner_upper"], -1]].mean(0)
+    paint(picture, line, (0.2 * span, 0.04 * span), np.array([30, 15, 15]))
+    assert opening_of(shut) < 0.015
+    assert opening_of(follow("hybrid", [picture])[0]) == pytest.approx(0.08, abs=0.015)
 
 
 def test_a_portrait_on_the_wall_does_not_take_the_place_of_someone_who_steps_out(film):

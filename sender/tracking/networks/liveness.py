@@ -15,7 +15,7 @@ MOVED = 0.97  # a face's correlation with its first sight, below which it is no 
 _FAINT_LEVELS = 2.0
 
 
-class Stillness:
+class Liveness:
     def __init__(self) -> None:
         self._first: deque[tuple[Sighting, Floats]] = deque(maxlen=MAX_FACES)
 
