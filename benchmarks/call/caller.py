@@ -18,11 +18,12 @@ from benchmarks.call.speech import Speech
 from benchmarks.shaper import ADDRESSES
 from facewire.call import Call, Guest, Host, Receiving, Relayed, Sending
 from facewire.call.warmup import warm_up
+from facewire.contacts import Contact
 from protocol.limits import CALL_KBPS
 from protocol.picture.packet import stamp
 from protocol.transport.websocket import url_of
 from sender.sources import open_source
-from shared.media.frame import Frame
+from shared.media.frame import Frame, Picture
 from shared.media.sound import Sound
 from shared.scene.moment import Moment
 
@@ -30,6 +31,12 @@ FPS = 30
 MOST_FRAMES = 300
 PORT = 8765
 CODE = "benchmark"
+CONTACT = "peer"
+
+
+def pictures_of(clip: str) -> list[Picture]:
+    with open_source(clip) as source:
+        return [frame.picture for frame in itertools.islice(source, MOST_FRAMES)]
 
 
 class LoopedCamera:
@@ -38,8 +45,7 @@ class LoopedCamera:
     live = True
 
     def __init__(self, clip: str) -> None:
-        with open_source(clip) as source:
-            pictures = [frame.picture for frame in itertools.islice(source, MOST_FRAMES)]
+        pictures = pictures_of(clip)
         self._pictures = pictures + pictures[-2:0:-1]
         self.start_s = 0.0
 
@@ -82,7 +88,10 @@ class Counted:
         return meeting
 
 
-async def hold_call(role: str, transport: str, clip: str, speech: str, seconds: str) -> Log:
+async def hold_call(
+    role: str, transport: str, clip: str, speech: str, seconds: str, home: str
+) -> Log:
+    """The call is with a contact if `home` holds one."""
     camera, probe, url = LoopedCamera(clip), Probe(), url_of(ADDRESSES[0], PORT)
     sending = Sending(camera, Speech(Path(speech)), kbps=CALL_KBPS)
     warm_up("hybrid")
@@ -90,7 +99,8 @@ async def hold_call(role: str, transport: str, clip: str, speech: str, seconds: 
     route = {"host": host, "guest": Guest(url, CODE, transport)}.get(role)
     route = route or Relayed(url, CODE, transport)
     receiving = Receiving(displays=[probe.show], speaker=probe)
-    call = Call(Counted(route, probe.log), sending=sending, receiving=receiving)
+    contact = Contact(CONTACT, Path(home)) if Path(home).exists() else None
+    call = Call(Counted(route, probe.log), sending=sending, receiving=receiving, contact=contact)
     async with host if route is host else contextlib.nullcontext():
         print("ready", flush=True)
         await asyncio.to_thread(input)

@@ -10,12 +10,14 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from benchmarks.call.acquaintance import acquaint
 from benchmarks.call.caller import PORT
 from benchmarks.call.findings import Log
 from benchmarks.call.rows import Row
 from benchmarks.shaper import ADDRESSES, linked_namespaces
 from facewire.cli import THREAD_POOL_SIZES
 
+CALLER = "benchmarks.call.caller"
 GRACE_S = 20.0  # for the ends to hang up
 
 
@@ -32,19 +34,13 @@ def hold_call(
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         link = stack.enter_context(linked_namespaces(row.shape, seed))
-        commands = [
-            (
-                name,
-                "benchmarks.call.caller",
-                folder / name,
-                role,
-                transport,
-                clip,
-                speech,
-                row.seconds,
-            )
-            for name, role in zip(link.names, roles, strict=True)
-        ]
+        commands = []
+        for name, role in zip(link.names, roles, strict=True):
+            home = folder / f"{name}-home"
+            if row.is_remembered:
+                acquaint(home, clip)
+            arguments = folder / name, role, transport, clip, speech, row.seconds, home
+            commands.append((name, CALLER, *arguments))
         relay = (link.names[0], "facewire", "relay", "--listen", f"{ADDRESSES[0]}:{PORT}")
         processes = [
             stack.enter_context(_run(*each)) for each in commands + [relay] * row.is_relayed
