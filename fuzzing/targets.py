@@ -33,8 +33,9 @@ from protocol.picture.enrolment import Format, Person
 from protocol.picture.feedback import Correction, Request
 from protocol.picture.packet import Packet
 from protocol.picture.packing import Unpacker
-from protocol.session.congestion import HIGHEST_KBPS, LOWEST_KBPS
+from protocol.session.congestion.rates import HIGHEST_KBPS, LOWEST_KBPS
 from protocol.session.datagrams.channel import DatagramChannel
+from protocol.session.datagrams.fountain import encode
 from protocol.session.datagrams.frames import (
     Ack,
     Frame,
@@ -212,6 +213,7 @@ def _datagrams() -> Iterator[bytes]:
         Piece(Lane.BULK, 9, view[9:]),
         Parity(0, len(view), fold(view, 9)),
         Voices(1, (b"\x30voice",)),
+        encode(0, motion + view, 14),
     ]
     acks = (Ack(Report(count + 1, 400 * count, 2), 0.3, count % 3) for count in range(12))
     bodies = (write_frame(ack) + write_frame(parts[n % len(parts)]) for n, ack in enumerate(acks))

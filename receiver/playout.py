@@ -18,6 +18,7 @@ MEMORY_S = 5.0
 PRESENT_S = 0.5  # the least lag within this time is what the link gives now
 SPIKE_S = 0.2  # lags this far above that belong to a stall that is over
 BURST_S = 0.02  # messages this close together came at once
+PACKET_S = 0.01  # and these in one packet, with only their decoding between them
 VOICE_IN_TIME = 0.98  # the share of the other messages that we wait for
 PICTURE_IN_TIME = 0.9  # a late frame is still shown, but a late sound leaves a hole
 
@@ -44,9 +45,12 @@ class _Lags:
 
     def add(self, lag_s: float, now_s: float, reserve_s: float) -> None:
         if now_s > self.latest_s + BURST_S:
-            self._is_spike = bool(self._seen) and lag_s > self.needed_s + SPIKE_S
+            is_high = bool(self._seen) and lag_s > self.needed_s + SPIKE_S
+            self._is_spike = is_high and not self._is_spike  # twice running, it is the link's way
         elif self._is_spike:  # of all that a stall held up, only the last tells of the link
             self._seen.pop()
+        elif now_s < self.latest_s + PACKET_S:  # of what one packet brings, the oldest
+            lag_s = max(lag_s, self._seen.pop()[1])
         self.first_s, self.latest_s = min(self.first_s, now_s), now_s
         self._seen.append((now_s, lag_s))
         memory_s = min(MEMORY_S, (now_s - self.first_s) / 2)  # soon forget the start

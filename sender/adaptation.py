@@ -3,7 +3,6 @@
 import math
 
 from protocol.limits import MIN_KBPS
-from protocol.session.congestion import LOWEST_KBPS
 from protocol.session.session import Session
 from sender.budget import Budget
 from sender.voice import voice_kbps
@@ -13,7 +12,8 @@ PLAIN_FROM_KBPS = 90.0  # plain packets, their views and the best voice fit, wit
 PLAIN_UNTIL_KBPS = 75.0
 MOST_PACKED_KBPS = 30.0  # unless asked for more: what the plain packets and their views take
 OPENING_KBPS = 14.0  # the room that sizes the first picture, while the link is untried
-# Below each IP rate, the time between frames. Motion at 30 a second would leave no room for views.
+# Below each IP rate, the time between frames. Motion at 30 a second would leave no room for views,
+# and at fewer than 10 the model loses a lively face.
 FRAME_GAPS_S = ((7.0, 1 / 10), (11.0, 1 / 15))
 MEAN_SHARE = 0.85  # of the picture's room; the rest lets a view hurry
 BUNDLE_KBIT = 1.0  # under a bound of the user's, frames wait for about this much company
@@ -68,10 +68,6 @@ class Adapter:
         link = self._session.link
         kbps = link.steady_kbps if link else math.inf
         gap_s = next((gap_s for below_kbps, gap_s in FRAME_GAPS_S if kbps < below_kbps), 0.0)
-        if link and link.is_queued and link.kbps <= LOWEST_KBPS:
-            gap_s = (
-                link.interval_s - HALF_FRAME_S
-            )  # one to a packet, or the queue would never drain
         if is_wanted := not 0 < time_s - self._frame_s < gap_s - HALF_FRAME_S:
             self._frame_s = time_s
         return is_wanted

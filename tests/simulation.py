@@ -31,7 +31,7 @@ TCP_IP_BYTES = 52
 FROZEN_S = 0.3  # without a new picture
 LATE_VOICE_S = 0.04  # the speaker plays what is less late than this whole
 CALLER = Hello(capabilities=int(Capability.SENDS | Capability.SHOWS | Capability.ADAPTS))
-_TIMES = struct.Struct(">xHB")  # of a stand-in's bundle: its first frame, and how many it has
+_TIMES = struct.Struct(">xHBB")  # of a stand-in's bundle: its first frame, how many, how far apart
 
 
 def ciphers():
@@ -67,8 +67,8 @@ class Still:
 
 
 def _stills(bundle):
-    first, count = _TIMES.unpack_from(bundle)
-    return [Still((first + step) * FRAME_S) for step in range(count)]
+    first, count, step = _TIMES.unpack_from(bundle)
+    return [Still((first + each * step) * FRAME_S) for each in range(count)]
 
 
 class Picture:
@@ -77,39 +77,45 @@ class Picture:
     As video, it spends its whole budget on every third frame.
     """
 
-    def __init__(self, chance, is_video):
-        self._chance, self._is_video = chance, is_video
-        self._credit = self._burst = 0.0
+    def __init__(self, chance, is_video, opening_bytes):
+        self._chance, self._is_video, self._opening_bytes = chance, is_video, opening_bytes
+        self._credit = self._burst = self._motion = 0.0
         self._view = 0
         self._bundle = []
-        self._has_opened = False
+        self._number = None
 
     def encode(self, number, budget):
-        rate, peak = 125 * (budget.kbps or 15), 125 * budget.peak_kbps
-        self._credit = min(self._credit + rate * FRAME_S, 4 * rate)
-        self._burst = min(self._burst + peak * FRAME_S, max(0.15 * peak, 32))
-        self._motion = 64 if budget.kbps is None else min(0.29 * rate * FRAME_S, 10)
+        is_first = self._number is None
+        elapsed_s, self._number = min(number - (self._number or number - 1), 9) * FRAME_S, number
+        rate, peak = budget.bytes_per_s, 125 * budget.peak_kbps
+        self._credit = min(self._credit + rate * elapsed_s, 4 * rate)
+        self._burst = min(self._burst + peak * elapsed_s, max(0.15 * peak, 32))
+        motion = 64 if budget.kbps is None else min(max(0.29 * rate, min(240, 0.75 * rate)), 300)
+        motion *= 1 if budget.kbps is None else elapsed_s * self._chance.uniform(0.6, 1.4)
         if not self._view and self._credit > 1.4 * rate:
             self._view = self._chance.randrange(100, 1200)
         piece = min(self._view, int(self._burst)) if self._burst > 30 else 0
         self._view -= piece
         if self._is_video:
-            self._motion, piece = 0.5, int(min(rate, peak) * 3 * FRAME_S) * (number % 3 == 0)
-        if is_first := not self._has_opened:
-            piece, self._credit, self._has_opened = min(1400, int(2 * rate)), 4 * rate, True
-        self._credit -= piece + self._motion * (budget.kbps is not None)
-        self._burst -= piece + self._motion
+            motion, piece = 0.5, int(min(rate, peak) * 3 * FRAME_S) * (number % 3 == 0)
+        if is_first:
+            piece, self._credit = min(self._opening_bytes, int(2 * rate)), 4 * rate
+        self._credit -= piece + motion * (budget.kbps is not None)
+        self._burst -= piece + motion
+        self._motion += motion
         self._bundle.append(number)
-        is_full = len(self._bundle) == 8 or len(self._bundle) * FRAME_S > budget.bundle_s + 1e-4
+        spanned_s = (number - self._bundle[0]) * FRAME_S + elapsed_s
+        is_full = len(self._bundle) == 8 or spanned_s > budget.bundle_s + 1e-4
         views = [bytes([Kind.VIDEO if self._is_video else Kind.VIEW]) + bytes(piece)] * (piece > 0)
         return views + (self.flush() if is_full or is_first or budget.kbps is None else [])
 
     def flush(self):
-        numbers, self._bundle = self._bundle, []
+        numbers, size, self._bundle, self._motion = self._bundle, round(self._motion), [], 0.0
         if not numbers:
             return []
-        times = _TIMES.pack(numbers[0], len(numbers))[1:]
-        return [bytes([Kind.BUNDLE]) + times + bytes(max(int(self._motion * len(numbers)) - 2, 0))]
+        step = min((numbers[-1] - numbers[0]) // max(len(numbers) - 1, 1), 255)
+        head = bytes([Kind.BUNDLE]) + _TIMES.pack(numbers[0], len(numbers), step)[1:]
+        return [head.ljust(size, b"\0")]
 
 
 class Caller:
@@ -124,7 +130,8 @@ class Caller:
         self.budgets = []
         self.peer = None
         self.call, self.start_s = call, start_s
-        self._picture, self._playout = Picture(call.chance, call.is_video), Playout(0.04)
+        self._picture = Picture(call.chance, call.is_video, call.opening_bytes)
+        self._playout = Playout(0.04)
         self._alarm_s = math.inf
         self._delivered_s = -math.inf
         call.at(start_s + 0.015, self._film, 0)
@@ -160,9 +167,14 @@ class Caller:
 
     def _film(self, now_s, number):
         self.budgets.append((now_s, budget := self.adapter.budget(now_s)))
-        is_backlogged = self.session.is_backlogged(now_s)
-        picture = self._picture
-        self.send(picture.flush() if is_backlogged else picture.encode(number, budget), now_s)
+        if self.session.is_backlogged(now_s):
+            messages = self._picture.flush()
+        elif self.adapter.wants_frame(number * FRAME_S):
+            messages = self._picture.encode(number, budget)
+        else:
+            messages = []
+        if messages:
+            self.send(messages, now_s)
         self.call.at(now_s + FRAME_S, self._film, number + 1)
 
     def _receive(self, now_s, data):
@@ -251,11 +263,13 @@ class Call:
         limit_kbps=math.inf,
         speaks=lambda at_s: at_s % 7 < 5,
         is_video=False,
+        is_remembered=False,
         download_from_s=None,
         caller=Caller,
     ):
         self.shape, self.seconds, self.seed = shape, seconds, seed
         self.speaks, self.is_video = speaks, is_video
+        self.opening_bytes = 180 if is_remembered else 1300
         self.chance = random.Random(seed)
         self.handshake_s = shape.round_trip_s + 0.8 / shape.up_kbps + 0.8 / shape.down_kbps + 0.02
         self._events, self._order = [], itertools.count()

@@ -47,6 +47,7 @@ def hold_call(
         row.seconds,
         transport,
         seed=seed,
+        is_remembered=row.is_remembered,
         download_from_s=DOWNLOAD_FROM_S * row.has_download,
         caller=functools.partial(Speaker, speech),
     )

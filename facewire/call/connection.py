@@ -13,7 +13,8 @@ from facewire.call.routes import Route
 from protocol.crypto.sealing import TamperedError
 from protocol.errors import LinkError, OutputError
 from protocol.kinds import Kind, kind_of
-from protocol.session.session import HEARTBEAT_S, Session
+from protocol.session.reporting import HEARTBEAT_S
+from protocol.session.session import Session
 from protocol.signalling.handshake import Hello
 from protocol.signalling.signals import Bye, Reason, RefusedError
 from protocol.transport.interface import ClosedError, Transport

@@ -21,7 +21,7 @@ from protocol.capture.record import Note, Preview
 from protocol.errors import ProtocolError
 from protocol.kinds import Kind, checked_kind
 from protocol.picture.packet import stamp
-from protocol.session.congestion import WIDE_KBPS
+from protocol.session.congestion.rates import WIDE_KBPS
 from protocol.signalling.handshake import Capability
 from protocol.signalling.signals import Bye, Reason, Status, nearest_s
 from protocol.signalling.terms import Terms

@@ -11,7 +11,7 @@ from collections.abc import Awaitable, Callable
 from facewire.call.greeting import Meeting, Ongoing
 from facewire.call.race import first_of
 from protocol.errors import LinkError, ProtocolError
-from protocol.session.session import HEARTBEAT_S
+from protocol.session.reporting import HEARTBEAT_S
 from protocol.transport.choice import Choice
 from protocol.transport.interface import Transport
 

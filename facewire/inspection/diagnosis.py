@@ -9,7 +9,7 @@ from operator import attrgetter, itemgetter
 from typing import Any, TypeVar
 
 from facewire.inspection.history import Event, Flow, Freeze, History
-from protocol.session.session import HEARTBEAT_S
+from protocol.session.reporting import HEARTBEAT_S
 from protocol.signalling.health import STRAIN_INTERVAL_S, Strain
 
 Item = TypeVar("Item")

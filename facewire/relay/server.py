@@ -16,7 +16,7 @@ from typing import Any
 from facewire.call.race import first_of
 from protocol.bucket import TokenBucket
 from protocol.limits import MAX_MESSAGE_BYTES
-from protocol.session.congestion import SEGMENT_BYTES
+from protocol.session.congestion.rates import SEGMENT_BYTES
 from protocol.signalling.signals import Bye, Paired, Reason
 from protocol.transport.choice import Choice, listen
 from protocol.transport.interface import Transport

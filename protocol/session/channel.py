@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from protocol.session.delay import Sample
+from protocol.session.congestion.delay import Sample
 from protocol.session.flight import Flight
 from protocol.session.outbox import Outbox
 from protocol.session.parcels import Splitter
@@ -40,6 +40,7 @@ class Channel(ABC):
         self.repair_bytes = 0  # of the stream, sent more than once or as parity
         self.loss = 0.0  # the share of our packets, as far as it shows
         self.reserve_s = 0.0  # the time that the peer's repairs need
+        self.least_interval_s = 0.0  # between our packets
 
     def start(self, outbox: Outbox, inbox: Splitter, round_trip_s: float, now_s: float) -> None:
         self._outbox = outbox

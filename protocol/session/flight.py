@@ -5,7 +5,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from protocol.errors import ProtocolError
-from protocol.session.delay import Sample
+from protocol.session.congestion.delay import Sample
 from protocol.signalling.signals import COUNT_WRAP, HOLD_STEP_S, LONG_HOLD, Report, nearest_s
 
 REPORT_MEMORY = 48  # reports: about ten seconds
@@ -30,6 +30,7 @@ class Flight:
 
     def __init__(self, round_trip_s: float) -> None:
         self.size = 0  # bytes on the wire
+        self.total = 0  # since the transport began
         self.count = 0  # of messages sent
         self.reached = 0  # the count in the latest report
         self.offset = 0  # of the stream, at the end of the last segment reported
@@ -38,7 +39,6 @@ class Flight:
         self.return_queue_s = 0.0  # by which the latest reports took longer than usual to come
         self._first_round_trip_s = round_trip_s
         self._segments: deque[Segment] = deque()
-        self._total = 0
         self._transit_s = 0.0
         self._last_sent_s = math.inf  # of the last segment reported
         self.excused_s = -math.inf
@@ -74,9 +74,9 @@ class Flight:
     def add(self, size: int, count: int, offset: int, is_awaited: bool, now_s: float) -> None:
         """Note `count` messages that leave together, and take `size` bytes on the wire."""
         self.count += count
-        self._total += size
+        self.total += size
         self.size += size
-        self._segments.append(Segment(self.count, now_s, size, self._total, offset, is_awaited))
+        self._segments.append(Segment(self.count, now_s, size, self.total, offset, is_awaited))
         if self.count - self._segments[0].count >= COUNT_WRAP // 4:
             raise ProtocolError("the peer acknowledges nothing; check that it is running facewire")
 

@@ -1,11 +1,12 @@
 """The channel on a transport that loses nothing. It is all that the first release knows."""
 
+import math
 from collections import deque
 from collections.abc import Sequence
 
 from protocol.kinds import Kind, checked_kind
 from protocol.session.channel import Channel, Delivery, Room
-from protocol.session.congestion import SEGMENT_BYTES
+from protocol.session.congestion.rates import SEGMENT_BYTES
 from protocol.session.parcels import Framing
 from protocol.signalling.signals import Report
 
@@ -14,6 +15,8 @@ STALL_RANGE_S = (0.45, 2.2)  # a shorter one is hardly seen, and a longer one no
 STALL_MEMORY_S = 30.0
 STALLS_TO_BEGIN, STALLS_TO_GO_ON = 3, 1  # within that time
 HEAP_S, HEAP_COUNT = 0.01, 3  # what TCP has held back arrives all at once
+# TCP acknowledges each packet, which can fill a thin way back. Fewer and longer ones then leave.
+CROWDED_BACK_S, SPARING_INTERVAL_S, SPARING_S = 0.8, 0.2, 60.0
 
 
 class OrderedChannel(Channel):
@@ -26,6 +29,7 @@ class OrderedChannel(Channel):
         self._framing = framing
         self._stalls: deque[tuple[float, float]] = deque()  # when each ended, and its length
         self._silent_s, self._heap_count = 0.0, 0
+        self._sparing_until_s = -math.inf
 
     def pack(
         self, report: Report | None, voices: Sequence[bytes], room: Room | None, now_s: float
@@ -49,6 +53,9 @@ class OrderedChannel(Channel):
             elif sample := self.flight.acknowledge(Report.from_bytes(message), now_s):
                 samples.append(sample)
         self._outbox.acknowledge(self.flight.offset)
+        if samples and self.flight.return_queue_s > CROWDED_BACK_S:
+            self._sparing_until_s = now_s + SPARING_S
+        self.least_interval_s = SPARING_INTERVAL_S * (now_s < self._sparing_until_s)
         return Delivery(urgent, piece, news, samples)
 
     def _notice_stalls(self, now_s: float) -> None:

@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 LOSS_MEMORY = 300  # datagrams
 PRIOR_LOSS, PRIOR_COUNT = 0.01, 30  # what is assumed before any has been measured
 # From the first report until this many more, a link that has room is taken to lose bursts.
-LEARNING_COUNT, WARY_KBPS, WARY_MOTION_S = 50, 13.0, (0.08, 0.3, 0.55)
+LEARNING_COUNT, WARY_KBPS, WARY_MOTION_S = 50, 13.0, (0.17, 0.37)
+FIRST_RESERVE_S = 0.3  # on a cautious start: for that repeat, or for a queue that is growing
 LONGEST_BURST = 6  # datagrams; no repeat would bridge more, and twice as many is an outage
 EASING = 0.6  # the share of its threshold to which loss must fall before a level is left
 QUICK_ROUND_TRIP_S = 0.12  # within which asking again is as good as repeating
@@ -31,9 +32,9 @@ _LEVELS = (
     (0.0004, 9.0, Repair((0.08,), parity=1)),
     (0.012, 0.0, Repair((0.08,), parity=1)),
     (0.0004, 28.0, Repair((0.06, 0.16), parity=1)),
-    (0.03, 9.0, Repair((0.08, 0.3, 0.55), (0.18,), parity=1, reserve_s=0.25)),
-    (0.055, 13.0, Repair((0.17, 0.37, 0.57), (0.28,), parity=2, reserve_s=0.38)),
-    (0.055, 28.0, Repair((0.17, 0.37, 0.57, 0.8), (0.28,), parity=2, reserve_s=0.38)),
+    (0.03, 9.0, Repair((0.17, 0.27), (0.18,), parity=1, reserve_s=0.25)),
+    (0.055, 13.0, Repair((0.37, 0.47), (0.28,), parity=2, reserve_s=0.38)),
+    (0.055, 28.0, Repair((0.17, 0.37, 0.47), (0.13, 0.28), parity=2, reserve_s=0.38)),
 )
 
 
@@ -66,7 +67,7 @@ class LossEstimate:
         )
         repair = _LEVELS[self._level][2]
         if self._count == PRIOR_COUNT:  # the link may be too thin for more than one
-            repair = replace(repair, motion_s=WARY_MOTION_S[1:2])
+            repair = Repair(WARY_MOTION_S[:1], reserve_s=FIRST_RESERVE_S * (kbps < WARY_KBPS))
         elif self._count < PRIOR_COUNT + LEARNING_COUNT and kbps >= WARY_KBPS:
             repair = replace(repair, motion_s=max(repair.motion_s, WARY_MOTION_S, key=len))
         if round_trip_s < QUICK_ROUND_TRIP_S:

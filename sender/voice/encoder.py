@@ -15,8 +15,9 @@ USUAL_PICTURE_KBPS = 3.0
 VOICE_SHARE = 0.55  # of what that leaves: words matter more than looks
 # Rates that voice takes before any sharing, and the least that each leaves the picture. Codec 2 at
 # 700 bit/s loses twice the words of 1200, and that half as many again as 2400.
-FIRST_CLAIMS = ((1.65, 1.0), (3.25, 2.2))
+# 3200 predicts no frame from the one before, so a loss does not outlast itself.
 BEST_CODEC2_KBPS = 4.05
+FIRST_CLAIMS = ((1.65, 1.0), (3.25, 2.2), (BEST_CODEC2_KBPS, 5.5))
 WORTHY_OPUS_KBPS = 8.85  # below it, Opus is understood no better than Codec 2 at half the rate
 GAP_S = 0.005  # sound that starts further than this from where the last ended is a new run
 SETTLE_S = 3.0  # a change of mode can be heard, so it waits this long for a pause

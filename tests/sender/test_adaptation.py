@@ -43,7 +43,7 @@ def test_24_kbps_is_nearly_filled_and_delay_stays_under_600_ms(shape, transport)
 
 def test_a_call_follows_a_link_down_and_up_again():
     call = Call(Shape(64, 64, 0.3, changes=((15, 1 / 4), (30, 1))), 55)
-    assert p95_s(call, 24, 30) < 0.7 and fps(call, 24, 30) > 28
+    assert p95_s(call, 23, 30) < 0.7 and fps(call, 23, 30) > 28
     assert mean_kbps(call, 12, 15) > 15 > 8 > mean_kbps(call, 20, 30)
     assert mean_kbps(call, 50, 55) > 15
     assert budgets(call, 25, 26)[0].bundle_s > 0.1 > budgets(call, 54, 55)[0].bundle_s
@@ -51,7 +51,22 @@ def test_a_call_follows_a_link_down_and_up_again():
 
 def test_9_6_kbps_carries_a_call():
     call = Call(Shape(9.6, 9.6, 0.3), 40)
-    assert p95_s(call, 10, 40) < 1 and fps(call, 10, 40) > 28
+    assert p95_s(call, 10, 40) < 1 and fps(call, 10, 40) > 14
+
+
+def test_a_link_that_falls_while_a_queue_drains_is_not_taken_for_a_download():
+    call = Call(Shape(64, 64, 0.3, changes=((15, 1 / 4),)), 25, speaks=lambda at_s: at_s > 0.5)
+    assert call.delay_s(100) < 5 and call.delay_s(95, from_s=23) < 0.6
+
+
+def test_4_8_kbps_carries_a_contact_from_the_first_word():
+    call = Call(PRESETS["hf"], 20, is_remembered=True, speaks=lambda _: True)
+    assert call.frozen_s() < 1 and call.delay_s(100) < 1.5 and call.voice_in_time() > 0.95
+
+
+def test_tcps_acknowledgements_do_not_fill_a_thin_way_back():
+    call = Call(Shape(12, 256, 0.6), 30, "ws")
+    assert call.delay_s(from_s=24) < 1 and call.callers[1].session.link.kbps > 60
 
 
 def test_loss_is_not_taken_for_a_thinner_link():
@@ -99,7 +114,7 @@ def test_repairs_keep_the_picture_moving_where_tcp_would_freeze_it(is_video):
 @pytest.mark.parametrize(("fault", "most_s"), [("holds", 6.5), ("cuts", 7)])
 def test_a_stall_freezes_the_picture_for_little_more_than_its_length(fault, most_s):
     call = Call(replace(PRESETS["certus"], loss=0, **{fault: ((10, 5),)}), 24)
-    assert call.frozen_s() < most_s and call.delay_s(95, from_s=21) < 1.2
+    assert call.frozen_s() < most_s and call.delay_s(95, from_s=21) < 0.9
 
 
 def test_a_download_does_not_starve_the_call():

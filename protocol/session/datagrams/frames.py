@@ -15,9 +15,12 @@ from protocol.signalling.signals import Report
 SEALED = 0x8000  # set in the first two bytes, which tells it from the transport's own datagrams
 NUMBER_BYTES = 2
 OFFSET_WRAP = 1 << 16
+MOST_BYTES = 538  # of frames; with all headers 576, which any IPv4 link carries
+REPLAY_WINDOW = 64  # datagrams; an older one is refused, seen or not
 REPORTED = 32  # datagrams before the last whose fate an acknowledgement tells
 RESERVE_STEP_S = 0.01
 MOST_SPAN = 8192  # bytes under one parity
+MOST_CODED_SPAN, MOST_CODED_BYTES = 1024, 128  # which bound the work of decoding
 
 _REPORT_BYTES = 5
 _SHORT = struct.Struct(">H")
@@ -36,6 +39,7 @@ class _Type(IntEnum):
     PARITY = 2
     VOICE = 3
     ACK = 4
+    CODED = 5
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,15 @@ class Parity:
 
 
 @dataclass(frozen=True)
+class Coded:
+    """`span` bytes of the motion lane. Each byte of `data` is the XOR of about half of them."""
+
+    offset: int
+    span: int
+    data: bytes
+
+
+@dataclass(frozen=True)
 class Voices:
     age: int  # how many datagrams ago they were first sent
     messages: tuple[bytes, ...]
@@ -67,7 +80,11 @@ class Ack:
     missing: int  # bit n is set if the datagram n + 1 before the last has not come
 
 
-Frame: TypeAlias = Piece | Parity | Voices | Ack
+Frame: TypeAlias = Piece | Parity | Coded | Voices | Ack
+
+
+def span_bytes(offset: int, span: int) -> bytes:
+    return _SHORT.pack(offset % OFFSET_WRAP) + _SHORT.pack(span)
 
 
 def write_frame(frame: Frame) -> bytes:
@@ -75,7 +92,9 @@ def write_frame(frame: Frame) -> bytes:
         case Piece(lane, offset, data):
             kind, body = _Type(lane), _SHORT.pack(offset % OFFSET_WRAP) + data
         case Parity(offset, span, data):
-            kind, body = _Type.PARITY, _SHORT.pack(offset % OFFSET_WRAP) + _SHORT.pack(span) + data
+            kind, body = _Type.PARITY, span_bytes(offset, span) + data
+        case Coded(offset, span, data):
+            kind, body = _Type.CODED, span_bytes(offset, span) + data
         case Voices(age, messages):
             kind, body = _Type.VOICE, bytes([age]) + b"".join(with_length(m[1:]) for m in messages)
         case Ack(report, reserve_s, missing):
@@ -100,11 +119,13 @@ def read_frames(plain: bytes) -> Iterator[Frame]:
 
 
 def _frame(kind: _Type, body: bytes) -> Frame:
-    offset, span = int.from_bytes(body[:2]), int.from_bytes(body[2:4])
+    offset, span, sums = int.from_bytes(body[:2]), int.from_bytes(body[2:4]), body[4:]
     if kind in (_Type.MOTION, _Type.BULK) and len(body) > _SHORT.size:
         return Piece(Lane(kind), offset, body[2:])
-    if kind is _Type.PARITY and 0 < len(body[4:]) <= span <= MOST_SPAN:
-        return Parity(offset, span, body[4:])
+    if kind is _Type.PARITY and 0 < len(sums) <= span <= MOST_SPAN:
+        return Parity(offset, span, sums)
+    if kind is _Type.CODED and 0 < len(sums) <= MOST_CODED_BYTES and 0 < span <= MOST_CODED_SPAN:
+        return Coded(offset, span, sums)
     if kind is _Type.VOICE and body:
         splitter = Splitter()
         messages = tuple(bytes([Kind.VOICE]) + rest for rest in splitter.feed(body[1:]))

@@ -3,10 +3,21 @@
 from collections import deque
 from dataclasses import dataclass
 
-from protocol.session.datagrams.frames import MOST_SPAN, OFFSET_WRAP, Lane, Parity, Piece
+from protocol.session.datagrams import fountain
+from protocol.session.datagrams.frames import (
+    MOST_CODED_BYTES,
+    MOST_CODED_SPAN,
+    MOST_SPAN,
+    OFFSET_WRAP,
+    Coded,
+    Lane,
+    Parity,
+    Piece,
+)
 
 WINDOW_BYTES = 24576  # the furthest that a lane is sent beyond its first unacknowledged byte
 LATE_BYTES = OFFSET_WRAP - 2 * WINDOW_BYTES  # overtaken by more, a piece's offset is ambiguous
+MOST_CODED, MOST_EQUATIONS = 16, 256  # frames, and their bytes, that are kept until they suffice
 
 
 def fold(data: bytes | bytearray, width: int) -> bytes:
@@ -20,8 +31,12 @@ def fold(data: bytes | bytearray, width: int) -> bytes:
 @dataclass(eq=False)
 class Chunk:
     piece: Piece
-    resent_from: int = 0  # the datagram that last sent it anew; an earlier one's loss is no news
+    last_in: int = 0  # the datagram that last carried it; an earlier one's loss is no news
     is_acknowledged: bool = False
+
+    @property
+    def end(self) -> int:
+        return self.piece.offset + len(self.piece.data)
 
 
 class LaneWriter:
@@ -57,6 +72,14 @@ class LaneWriter:
         self.sent += size
         return self.unacknowledged[-1]
 
+    def coded(self, chunks: list[Chunk]) -> Coded:
+        """Enough to make good these chunks, or as much of any before them."""
+        end = max(chunk.end for chunk in chunks)
+        data = b"".join(each.piece.data for each in self.unacknowledged if each.end <= end)
+        data = data[-MOST_CODED_SPAN:]
+        count = sum(len(chunk.piece.data) for chunk in chunks) + fountain.SPARE_BYTES
+        return fountain.encode(end - len(data), data, min(count, MOST_CODED_BYTES))
+
     def acknowledge(self, chunk: Chunk) -> None:
         chunk.is_acknowledged = True
         if chunk in self.lost:
@@ -76,6 +99,7 @@ class LaneReader:
         self._start = self._next = 0  # offsets: of the buffer, and of the first byte not given out
         self._bytes = bytearray()  # zero where unknown
         self._is_known = bytearray()
+        self._coded: list[Coded] = []
 
     def add(self, piece: Piece) -> None:
         at = self._place(piece.offset)
@@ -95,14 +119,35 @@ class LaneReader:
                 self._bytes[place] ^= lacking[(place - at) % width]
                 self._is_known[place] = 1
 
+    def add_coded(self, coded: Coded) -> None:
+        self._coded = [*self._coded, coded][-MOST_CODED:]
+        while sum(len(each.data) for each in self._coded) > MOST_EQUATIONS:
+            del self._coded[0]
+
     def take(self) -> bytes:
         """What has become whole."""
+        self._decode()
         at = self._next - self._start
         end = (self._is_known + b"\0").index(0, at)
         data, spent = bytes(self._bytes[at:end]), max(end - MOST_SPAN, 0)
         del self._bytes[:spent], self._is_known[:spent]
         self._start, self._next = self._start + spent, self._start + end
         return data
+
+    def _decode(self) -> None:
+        first, system, useful = self._next - self._start, [], []
+        for coded in self._coded:
+            if (at := self._place(coded.offset)) < 0:
+                continue
+            span = self._span(at, coded.span)
+            if 0 in self._is_known[span]:
+                useful.append(coded)
+                unknown = int.from_bytes([not known for known in self._is_known[span]], "little")
+                for places, value in fountain.equations(coded, self._bytes[span], unknown):
+                    system.append((places << 8 * at >> 8 * first, value))
+        self._coded = useful
+        for place, value in fountain.solve(system).items():
+            self._bytes[first + place], self._is_known[first + place] = value, 1
 
     def _place(self, wrapped: int) -> int:
         latest = self._next + WINDOW_BYTES

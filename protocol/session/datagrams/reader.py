@@ -1,19 +1,25 @@
 """Datagrams of one direction to messages. It only listens, so an onlooker with the key can too."""
 
-import math
 from collections import deque
 from dataclasses import dataclass, field
 
 from protocol.crypto.sealing import Cipher
 from protocol.session.datagrams import frames
-from protocol.session.datagrams.frames import REPORTED, Ack, Lane, Parity, Piece, Voices
+from protocol.session.datagrams.frames import (
+    REPLAY_WINDOW,
+    REPORTED,
+    Ack,
+    Coded,
+    Lane,
+    Parity,
+    Piece,
+    Voices,
+)
 from protocol.session.datagrams.lanes import LATE_BYTES, LaneReader
+from protocol.session.datagrams.voices import VoiceOrder
 from protocol.session.parcels import Splitter
 
-REPLAY_WINDOW = 64  # datagrams; an older one is refused, seen or not
 MOST_WAITING_BYTES = 1 << 20
-LONGEST_REORDERING_S = 0.4
-REORDERING_MEMORY = 0.995  # a datagram
 ENTRY_BYTES = 16  # what a waiting message counts for, beyond its own length
 
 
@@ -37,7 +43,7 @@ class DatagramReader:
         self._lanes = {lane: (LaneReader(), Splitter()) for lane in Lane}
         self._bulk: deque[bytes] = deque()
         self._waiting_bytes = 0
-        self._voice = _VoiceOrder()
+        self._voice = VoiceOrder()
 
     @property
     def missing(self) -> int:
@@ -68,6 +74,8 @@ class DatagramReader:
                     self._lanes[frame.lane][0].add(frame)
                 case Parity():
                     self._lanes[Lane.BULK][0].mend(frame)
+                case Coded():
+                    self._lanes[Lane.MOTION][0].add_coded(frame)
                 case Voices():
                     self._voice.add(number - frame.age, frame.messages)
                 case Ack() if number == self.count - 1:
@@ -94,47 +102,4 @@ class DatagramReader:
             self._waiting_bytes -= len(messages[-1]) + ENTRY_BYTES * (1 if message else 2)
         if self._waiting_bytes > MOST_WAITING_BYTES:
             raise frames.malformed("runs far ahead of the rest of its stream")
-        return messages
-
-
-class _VoiceOrder:
-    """A voice decoder has a memory, so what follows a gap waits a while for it to be filled."""
-
-    def __init__(self) -> None:
-        self.reserve_s = 0.0  # the sender's word on how late its repeats come
-        self._reordering_s = 0.0
-        self._next = self._count = 0  # numbers: to be given out, and after the highest
-        self._arrival_s = math.inf
-        self._held: dict[int, tuple[bytes, ...]] = {}
-        self._due_s: dict[int, float] = {}  # when each missing datagram should have come
-
-    @property
-    def wait_s(self) -> float:
-        return max(self.reserve_s, self._reordering_s)
-
-    def arrive(self, number: int, now_s: float) -> None:
-        self._reordering_s *= REORDERING_MEMORY
-        self.add(number, ())
-        if number < self._count:
-            late_s = now_s - self._due_s.get(number, now_s)
-            self._reordering_s = max(self._reordering_s, min(late_s, LONGEST_REORDERING_S))
-            return
-        oldest = number - REPLAY_WINDOW
-        step_s = max(now_s - self._arrival_s, 0.0) / (number - self._count + 1)
-        self._due_s = {n: due_s for n, due_s in self._due_s.items() if n >= oldest}
-        for gap in range(max(self._count, oldest), number):
-            self._due_s[gap] = now_s - (number - gap) * step_s
-        self._count, self._arrival_s = number + 1, now_s
-
-    def add(self, number: int, messages: tuple[bytes, ...]) -> None:
-        if number >= self._next and not self._held.get(number):
-            self._held[number] = messages
-
-    def take(self, now_s: float) -> list[bytes]:
-        messages: list[bytes] = []
-        for number in sorted(self._held):
-            if number > self._next and now_s < self._due_s.get(number - 1, -math.inf) + self.wait_s:
-                break
-            messages += self._held.pop(number)
-            self._next = number + 1
         return messages

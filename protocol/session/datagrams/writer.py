@@ -2,12 +2,14 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from protocol.kinds import Kind, kind_of
 from protocol.session.channel import Room
 from protocol.session.datagrams.frames import (
+    MOST_BYTES,
     MOST_SPAN,
     REPORTED,
     Ack,
@@ -19,11 +21,11 @@ from protocol.session.datagrams.frames import (
     write_frame,
 )
 from protocol.session.datagrams.lanes import Chunk, LaneWriter, fold
+from protocol.session.datagrams.voices import voice_groups
 from protocol.session.outbox import Outbox
 from protocol.session.parcels import with_length
 from protocol.session.repair import LossEstimate, Repair
 
-MOST_BYTES = 538  # of frames; with all headers 576, which any IPv4 link carries
 CHUNK_BYTES = 530
 SMALL_BYTES = 32  # a message no longer than this goes with the motion
 SMALLEST_CHUNK_BYTES = 12  # a shorter one is hardly worth its frame
@@ -48,6 +50,12 @@ class Draft:
     overtaken_s: float | None = None  # by how much, when it was taken for lost
 
 
+class _Repeat(NamedTuple):
+    due_s: float
+    chunk: Chunk
+    is_last: bool
+
+
 class DatagramWriter:
     def __init__(self, outbox: Outbox) -> None:
         self.loss = LossEstimate()
@@ -55,13 +63,11 @@ class DatagramWriter:
         self._reordering_s = 0.0
         self._outbox = outbox
         self._lanes = self._motion, self._bulk = LaneWriter(Lane.MOTION), LaneWriter(Lane.BULK)
-        self._ends: deque[tuple[int, int, int]] = (
-            deque()
-        )  # of messages: in each lane and the stream
+        self._ends: deque[tuple[int, int, int]] = deque()  # of messages: in each lane, and in all
         self._number = 0
         self._drafts: list[Draft] = []
         self._flying: deque[Draft] = deque()  # until reports no longer tell of them
-        self._motion_repeats: list[tuple[float, Chunk]] = []
+        self._motion_repeats: list[_Repeat] = []
         self._voice_repeats: list[tuple[float, int, tuple[bytes, ...]]] = []
         self._video_end = 0  # in the bulk lane
         self._unguarded: list[Chunk] = []  # video that has no parity yet
@@ -135,7 +141,7 @@ class DatagramWriter:
 
     def _give_up(self, draft: Draft) -> None:
         for chunk in draft.chunks:
-            if draft.number >= chunk.resent_from:
+            if draft.number >= chunk.last_in:
                 self._lanes[chunk.piece.lane].lose(chunk)
 
     def _sort_messages(self) -> None:
@@ -156,7 +162,7 @@ class DatagramWriter:
 
     def _put_voice(self, voices: Sequence[bytes], repair: Repair) -> None:
         now_s = self._now_s
-        for group in _groups(voices):
+        for group in voice_groups(voices):
             number = self._put(Voices(0, group)).number
             self._voice_repeats += [(now_s + wait_s, number, group) for wait_s in repair.voice_s]
         for due_s, number, group in self._voice_repeats:
@@ -166,18 +172,24 @@ class DatagramWriter:
         self._voice_repeats = [repeat for repeat in self._voice_repeats if repeat[0] > now_s]
 
     def _put_motion(self, repair: Repair) -> None:
+        """A chunk's last repeat is coded, and so can stand in for an earlier chunk too."""
         lane, now_s = self._motion, self._now_s
-        due = [chunk for due_s, chunk in self._motion_repeats if due_s <= now_s]
-        self._motion_repeats = [repeat for repeat in self._motion_repeats if repeat[0] > now_s]
+        repeats = [each for each in self._motion_repeats if not each.chunk.is_acknowledged]
+        due = [each for each in repeats if each.due_s <= now_s]
+        self._motion_repeats = [each for each in repeats if each.due_s > now_s]
         anew, lane.lost = lane.lost, []
-        for chunk in dict.fromkeys(anew + due):
-            if not chunk.is_acknowledged:
-                self._put_chunk(chunk, is_anew=chunk in anew)
-                self.repair_bytes += len(chunk.piece.data) + PIECE_HEADER_BYTES
+        for chunk in dict.fromkeys(anew + [each.chunk for each in due if not each.is_last]):
+            self._put_chunk(chunk)
+            self.repair_bytes += len(chunk.piece.data) + PIECE_HEADER_BYTES
+        if last := [each.chunk for each in due if each.is_last]:
+            self._put(coded := lane.coded(last))
+            self.repair_bytes += len(coded.data) + PIECE_HEADER_BYTES
         while fresh := lane.take(CHUNK_BYTES):
-            self._put_chunk(fresh, is_anew=True)
+            self._put_chunk(fresh)
             anew.append(fresh)
-        self._motion_repeats += [(now_s + wait_s, c) for c in anew for wait_s in repair.motion_s]
+        for wait_s in repair.motion_s:
+            is_last = wait_s == repair.motion_s[-1]
+            self._motion_repeats += [_Repeat(now_s + wait_s, chunk, is_last) for chunk in anew]
 
     def _put_parity(self, repair: Repair) -> None:
         """Video cannot be drawn while a piece is missing. Parity follows what it guards."""
@@ -193,13 +205,13 @@ class DatagramWriter:
     def _put_bulk(self, room: int) -> None:
         lane = self._bulk
         while lane.lost and room > 0:
-            self._put_chunk(chunk := lane.lost.pop(0), is_anew=True)
+            self._put_chunk(chunk := lane.lost.pop(0))
             room -= len(chunk.piece.data)
             self.repair_bytes += len(chunk.piece.data)
         while room >= min(SMALLEST_CHUNK_BYTES, lane.unsent) and (
             fresh := lane.take(self._fit(room))
         ):
-            self._put_chunk(fresh, is_anew=True)
+            self._put_chunk(fresh)
             room -= len(fresh.piece.data)
             if self._unguarded or fresh.piece.offset < self._video_end:
                 self._unguarded.append(fresh)
@@ -211,11 +223,10 @@ class DatagramWriter:
         free = MOST_BYTES - used - PIECE_HEADER_BYTES
         return min(size, free if free >= SMALLEST_CHUNK_BYTES else CHUNK_BYTES)
 
-    def _put_chunk(self, chunk: Chunk, is_anew: bool) -> None:
+    def _put_chunk(self, chunk: Chunk) -> None:
         draft = self._put(chunk.piece)
         draft.chunks.append(chunk)
-        if is_anew:
-            chunk.resent_from = draft.number
+        chunk.last_in = draft.number
 
     def _put(self, frame: Frame) -> Draft:
         data = write_frame(frame)
@@ -231,15 +242,3 @@ class DatagramWriter:
             self._drafts.append(Draft(self._number, self._now_s))
             self._number += 1
         return self._drafts[-1]
-
-
-def _groups(voices: Sequence[bytes]) -> Iterator[tuple[bytes, ...]]:
-    """No two fit one datagram, which matters since a repeat names a group by its datagram."""
-    group: list[bytes] = []
-    for message in voices:
-        if group and sum(len(each) + 1 for each in group) + len(message) > MOST_BYTES:
-            yield tuple(group)
-            group = []
-        group.append(message)
-    if group:
-        yield tuple(group)

@@ -1,5 +1,5 @@
-from protocol.session.congestion import LinkEstimate
-from protocol.session.delay import Sample
+from protocol.session.congestion.delay import Sample
+from protocol.session.congestion.estimate import LinkEstimate
 
 
 def test_segments_that_arrive_in_a_heap_do_not_make_a_thin_link_look_wide():

@@ -1,5 +1,6 @@
 """The session on a link that loses, repeats and reorders."""
 
+import hashlib
 import random
 
 import pytest
@@ -8,10 +9,13 @@ from hypothesis import strategies as st
 
 from protocol.errors import ProtocolError
 from protocol.kinds import Kind
-from protocol.session.datagrams import frames
-from protocol.session.datagrams.frames import Ack, Lane, Parity, Piece, Voices
+from protocol.session.datagrams import fountain, frames
+from protocol.session.datagrams.frames import Ack, Coded, Lane, Parity, Piece, Voices
 from protocol.session.datagrams.lanes import LaneReader, fold
 from protocol.session.datagrams.reader import DatagramReader
+from protocol.session.outbox import Outbox
+from protocol.session.parcels import Splitter
+from protocol.session.repair import Repair
 from protocol.session.session import Session
 from protocol.signalling.handshake import Capability, Hello
 from protocol.signalling.signals import Report
@@ -23,6 +27,7 @@ LAYOUTS = {
     "28 0102 02aabb": Piece(Lane.MOTION, 0x102, b"\x02\xaa\xbb"),
     "b101 ffff" + "00" * 20: Piece(Lane.BULK, 0xFFFF, bytes(20)),
     "32 0010 0005 1234": Parity(16, 5, b"\x12\x34"),
+    "35 0010 0005 1234": Coded(16, 5, b"\x12\x34"),
     "2b 03 0301f404": Voices(3, (b"\x30\x01\xf4\x04",)),
     "3c 0007 03e8 05 26 02": Ack(Report(7, 1000, 5), 0.38, 0b10),
 }
@@ -89,7 +94,9 @@ def test_frames_are_laid_out_as_specified(layout, frame):
     assert list(frames.read_frames(bytes.fromhex(layout + "0f aa"))) == [frame]  # 7 is unknown
 
 
-@pytest.mark.parametrize("plain", ["28 0102", "10 0102", "32 0010 0001 1234", "1b 00 0501", "80"])
+@pytest.mark.parametrize(
+    "plain", ["28 0102", "10 0102", "32 0010 0001 1234", "2d 0010 0401 12", "1b 00 0501", "80"]
+)
 def test_a_malformed_frame_is_refused(plain):
     with pytest.raises(ProtocolError, match="a datagram"):
         list(frames.read_frames(bytes.fromhex(plain)))
@@ -121,6 +128,39 @@ def test_parity_fills_any_gap_no_wider_than_itself(data, at, gap):
     lane.add(Piece(Lane.BULK, at + gap, data[at + gap :]))
     lane.mend(Parity(0, len(data), fold(data, 12)))
     assert lane.take() == (data if min(gap, len(data) - at) <= 12 else data[:at])
+
+
+def test_each_coded_byte_is_the_xor_of_those_that_shake_chooses():
+    data, choices = b"\x01\x02\x04\x08\x10", hashlib.shake_128(b"\x01\x02\x00\x05").digest(15)
+    sums = [sum(data[at] for at in range(5) if choices[5 * row + at] % 2) for row in range(3)]
+    assert fountain.encode(0x10102, data, 3) == Coded(0x10102, 5, bytes(sums))
+
+
+@settings(derandomize=True, max_examples=30, deadline=None, database=None)
+@given(st.binary(min_size=120, max_size=120), st.sets(st.integers(0, 11), min_size=1, max_size=4))
+def test_coded_bytes_add_up_until_they_fill_any_gaps(data, lost):
+    lane = LaneReader()
+    for piece in set(range(12)) - lost:
+        lane.add(Piece(Lane.MOTION, 10 * piece, data[10 * piece :][:10]))
+    taken = lane.take()
+    for count in range(len(lost) + 1):
+        lane.add_coded(fountain.encode(0, data + bytes(count), 12))
+        lane.add(Piece(Lane.MOTION, 120, bytes(count)))
+        assert data.startswith((taken := taken + lane.take())[:120])
+    assert taken[:120] == data
+
+
+def test_a_burst_that_takes_every_copy_of_some_motion_costs_no_round_trip():
+    sender, receiver = channels("udp")
+    for channel in (receiver, sender):
+        channel.start(outbox := Outbox(), Splitter(), 3.0, 0.0)
+    sender.repair = Repair((0.15, 0.25))
+    sent, stream = [bytes([Kind.BUNDLE, count]) * 10 for count in range(16)], b""
+    for count, message in enumerate(sent):
+        outbox.add(message)
+        (data,) = sender.pack(None, [], lambda _: 0, count / 10)
+        stream += b"" if 3 <= count < 9 else receiver.unpack(data, count / 10).piece
+    assert Splitter().feed(stream) == sent
 
 
 def test_voice_waits_for_a_repeat_but_no_longer_than_the_reserve():

@@ -4,6 +4,7 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Self
 
+QUEUE_S = 0.04  # more delay than this, beyond the jitter, is a queue
 BASE_MEMORY_S = 30.0  # clocks drift 3 ms apart in this time
 JITTER_MEMORY = 40  # samples
 SPREAD_PER_ZIGZAG = 5.5  # for delays that are spread evenly over a range
@@ -54,6 +55,7 @@ class Delays:
         self.samples: deque[Sample] = deque()
         self.jitter_s = 0.0  # the range over which delay varies with no queue
         self._base: Sample | None = None
+        self._base_kbps = 0.0  # the link's rate then
         self._count = 0
 
     def add(self, sample: Sample, kbps: float) -> None:
@@ -61,7 +63,8 @@ class Delays:
         samples.append(sample)
         while samples[0].sent_s < sample.sent_s - BASE_MEMORY_S:
             samples.popleft()
-        self._base = min(samples, key=lambda seen: seen.transit_s)
+        if (base := min(samples, key=lambda seen: seen.transit_s)) is not self._base:
+            self._base, self._base_kbps = base, kbps
         if len(samples) < 3:
             return
         # A queue rises or falls for a while, but jitter takes back at once what it gave.
@@ -72,9 +75,9 @@ class Delays:
         self.jitter_s += (SPREAD_PER_ZIGZAG * zigzag_s - self.jitter_s) / max(self._count, 8)
 
     def queue_s(self, sample: Sample, kbps: float) -> float:
-        """Delay beyond the least seen, and beyond the time that a longer packet takes anyway."""
+        """Delay beyond the least seen, and beyond what a longer packet or a thinner link adds."""
         base = self._base or sample
-        own_s = kbit(max(sample.size - base.size, 0)) / kbps
+        own_s = max(kbit(sample.size) / kbps - kbit(base.size) / max(kbps, self._base_kbps), 0.0)
         return max(sample.transit_s - base.transit_s - own_s, 0.0)
 
     def latest(self, span_s: float, since_s: float = -float("inf")) -> Stretch | None:
