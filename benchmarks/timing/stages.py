@@ -12,8 +12,7 @@ from types import FrameType
 
 from facewire.call.warmup import warm_up
 from receiver.decoder import Decoder
-from sender.budget import Budget
-from sender.encoder import Encoder
+from sender.choice import make_encoder
 from sender.sources import open_source
 
 ROOT = Path(__file__).parents[2]
@@ -32,14 +31,13 @@ SENDING = {
     "sender/coding/bitstream": "round and pack the motion",
     "sender/coding/modes/error_map": "compare with the rendering",
     "sender/coding/modes/occlusion": "compare with the rendering",
-    "sender/coding/views/silhouette": "cut and code views",
-    "sender/coding/views/writer": "cut and code views",
-    "sender/coding/video/": "fallback video",
+    "sender/coding/views/": "cut and code views",
+    "sender/coding/video/": "video",
 }
 SHOWING = {
     "protocol/picture/packing": "unpack the motion",
     "receiver/views": "decode views",
-    "shared/scene/video_": "fallback video",
+    "shared/scene/video_": "video",
     "receiver/feedback": "watch the lips",
     "shared/scene/moment": "scale and convert the picture",
     "shared/scene/room": "draw the room",
@@ -57,7 +55,7 @@ class Profile:
     @contextlib.contextmanager
     def sampling(self) -> Iterator[None]:
         """Python runs the handler once a kernel returns, so a sample weighs the time since."""
-        self._last_s = time.thread_time()
+        self._last_s = time.process_time()
         signal.signal(signal.SIGALRM, self._sample)
         signal.setitimer(signal.ITIMER_REAL, SAMPLE_S, SAMPLE_S)
         try:
@@ -67,12 +65,12 @@ class Profile:
 
     @contextlib.contextmanager
     def frame(self) -> Iterator[None]:
-        began_s = time.thread_time()
+        began_s = time.process_time()
         yield
-        self.frames_s.append(time.thread_time() - began_s)
+        self.frames_s.append(time.process_time() - began_s)
 
     def _sample(self, _signal: int, frame: FrameType | None) -> None:
-        now_s = time.thread_time()
+        now_s = time.process_time()
         self.spent_s[self._stage_of(frame)] += now_s - self._last_s
         self._last_s = now_s
 
@@ -88,7 +86,7 @@ class Profile:
 def main() -> None:
     clip, kbps = sys.argv[1:]
     warm_up("hybrid")
-    encoder, decoder = Encoder(Budget(float(kbps))), Decoder()
+    encoder, decoder = make_encoder(float(kbps), "hybrid"), Decoder()
     sending, showing = Profile(SENDING), Profile(SHOWING)
     messages = []
     with open_source(clip) as source, sending.sampling():
