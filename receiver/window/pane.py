@@ -7,6 +7,7 @@ from pyglet import gl
 from pyglet.image import Texture
 from pyglet.sprite import Sprite
 
+from protocol.limits import MAX_SIDE_PX
 from receiver.window.layout import Box
 from shared.media.frame import Picture
 from shared.media.letterbox import fitted
@@ -23,22 +24,31 @@ class Pane:
     def __init__(self) -> None:
         self.size: tuple[int, int] | None = None  # width and height; None while it is empty
         self._shown: Moment | Picture | None = None
+        self._most_px = (0, 0)
         self._orbit: tuple[float, float, bool] | None = None
         self._sprite: Sprite | None = None
 
     def update(
-        self, shown: "Moment | Picture | None", orbit: tuple[float, float, bool] | None = None
+        self,
+        shown: "Moment | Picture | None",
+        orbit: tuple[float, float, bool] | None = None,
+        most_px: tuple[int, int] = (MAX_SIDE_PX, MAX_SIDE_PX),
     ) -> bool:
-        """Take a picture, or a moment to draw flat or as a mesh; return whether it is new."""
-        if shown is self._shown and orbit == self._orbit:
+        """Take a picture, or a moment to draw flat or as a mesh; return whether it is new.
+
+        A moment is drawn no larger than `most_px`.
+        """
+        if shown is self._shown and (most_px, orbit) == (self._most_px, self._orbit):
             return False
-        self._shown, self._orbit = shown, orbit
+        self._shown, self._most_px, self._orbit = shown, most_px, orbit
         if shown is None:
             self.size = None
         elif isinstance(shown, np.ndarray):
             self._upload(shown)
+        elif orbit:
+            self._upload(shown.orbit(*orbit))
         else:
-            self._upload(shown.orbit(*orbit) if orbit else shown.picture())
+            self._upload(shown.picture(min(1, *np.divide(most_px, shown.size).tolist())))
         return True
 
     def draw(self, box: Box, mirrored: bool = False) -> None:

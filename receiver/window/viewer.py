@@ -171,9 +171,10 @@ class Viewer:
         self._window.switch_to()
         orbit = (self._yaw, self._pitch, self._wireframe.on) if self._is_3d else None
         self._exhibit = exhibit = self._screen.exhibit
+        most_px = self._window.get_framebuffer_size()
         changes = [
-            self._main.update(self._screen.shown, orbit),
-            self._self_view.update(self._screen.self_view),
+            self._main.update(self._screen.shown, orbit, most_px),
+            self._self_view.update(self._screen.self_view, most_px=most_px),
             self._still.update(exhibit.picture if exhibit else None),
             self._overlay.update(self._buttons(), exhibit, self._window.get_size()),
             self._transcript.update(self._screen, self._overlay.stage),

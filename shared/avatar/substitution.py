@@ -65,8 +65,8 @@ class Dressed(Moment):
     def expression(self) -> Expression:
         return self.neutral.expression(self.state).eased(self.presence)
 
-    def picture(self) -> Picture:
-        return self.likeness.picture(self.expression, self.size)
+    def picture(self, zoom: float = 1.0) -> Picture:
+        return self.likeness.picture(self.expression, self._size_at(zoom))
 
     def orbit(self, yaw: float, pitch: float, wireframe: bool) -> Picture:
         return self.likeness.orbit(self.expression, self.size, yaw, pitch, wireframe)

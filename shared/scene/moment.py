@@ -34,17 +34,18 @@ class Moment:
     figure: PosedMesh | None  # None while no face is shown
     overlay: Overlay | None = None  # ordinary video, where the model cannot explain the picture
 
-    def picture(self) -> Picture:
-        """What the sender's camera saw, as well as it is known."""
-        overlay = self.overlay and self.overlay.moved_with(self.figure, self.size)
+    def picture(self, zoom: float = 1.0) -> Picture:
+        """What the sender's camera saw, as well as it is known. A smaller one is less work."""
+        size, overlay = self._size_at(zoom), self.overlay
+        overlay = overlay and overlay.moved_with(self.figure, self.size)
         if overlay and overlay.is_opaque:
-            return overlay.alone(self.size)
-        canvas = Canvas.over(self.size, self._size_at(self._useful_zoom()))
+            return overlay.alone(size)
+        canvas = Canvas.over(self.size, self._size_at(min(zoom, self._useful_zoom())))
         picture = np.asarray(cv2.cvtColor(self.draw(canvas), cv2.COLOR_RGBA2RGB), np.uint8)
         if overlay:
-            picture = _resized(picture, self._size_at(self._most_zoom))
+            picture = _resized(picture, self._size_at(min(zoom, self._most_zoom)))
             overlay.lay_over(picture)
-        return _resized(picture, self.size)
+        return _resized(picture, size)
 
     def draw(self, canvas: Canvas) -> Texture:
         """The model alone, with the person's matte."""

@@ -20,7 +20,10 @@ from receiver.window import Screen, watch
 from tests.footage import card
 
 class Model:
-    def picture(self):
+    size = (1720, 968)
+
+    def picture(self, zoom):
+        Model.zoom = zoom
         return card(640, 360)
 
     def orbit(self, yaw, pitch, wireframe):
@@ -88,6 +91,9 @@ class TestOneWindow:
     def test_the_picture_is_upright_and_not_mirrored(self, window):
         assert window.shows(660, 150, COLOURS[0, 1])
         assert window.shows(200, 400, COLOURS[1, 0])
+
+    def test_a_moment_is_drawn_no_larger_than_the_window(self, window):
+        assert window.ask("Model.zoom") == "0.5"
 
     def test_the_self_view_is_mirrored_in_the_corner(self, window):
         window.ask("screen.show_self(card(640, 360))")
