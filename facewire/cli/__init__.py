@@ -55,7 +55,7 @@ THREAD_POOL_SIZES = (
     "OPENCV_FOR_THREADS_NUM",
     "VECLIB_MAXIMUM_THREADS",
 )
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from malloc.h
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8  # from malloc.h
 LARGE_BLOCK_BYTES = 12 << 20  # more than a picture of 1920x1080
 
 
@@ -80,13 +80,14 @@ def configure_libraries() -> None:
 
 
 def _give_back_large_blocks() -> None:
-    """glibc would keep freed pictures for each thread, a tenth of our memory at its worst."""
+    """glibc would keep freed pictures for each thread, a fifth of our memory at its worst."""
     if sys.platform == "linux":
         import ctypes
 
         with contextlib.suppress(AttributeError):  # another C library
             ctypes.CDLL(None).mallopt(M_MMAP_THRESHOLD, LARGE_BLOCK_BYTES)
             ctypes.CDLL(None).mallopt(M_TRIM_THRESHOLD, 3 * LARGE_BLOCK_BYTES)
+            ctypes.CDLL(None).mallopt(M_ARENA_MAX, 1)
 
 
 def run(arguments: Sequence[str]) -> int:
