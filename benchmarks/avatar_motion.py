@@ -19,6 +19,7 @@ AVATARS = {
     "cartoon": [PORTRAITS / "cartoon-flat.png"],
     "built-in": None,
 }
+ENDS = ("sender", "viewer")
 
 
 def run(*command: object) -> str:
@@ -36,26 +37,27 @@ def main() -> None:
     parser.add_argument("clip", nargs="?", default=SHARED / "media/calls/expressions-512.mp4")
     parser.add_argument("--kbps", default=16)
     parser.add_argument("--only", nargs="+", choices=AVATARS, default=AVATARS)
+    parser.add_argument("--chosen-by", nargs="+", choices=ENDS, default=ENDS)
     options = parser.parse_args()
     coding = ("--kbps", options.kbps, "--no-sound")
-    print("| Avatar | Chosen by | mouth_r | eye_r | gaze_r | found | Sender's kbit/s |")
-    print("|---|---|---|---|---|---|---|")
+    print("| Avatar | Chosen by | mouth_r | eye_r | gaze_r | found |\n|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        ordinary, played = folder / "ordinary.pcapng", folder / "played.pcapng"
-        ordinary_line = facewire("encode", options.clip, ordinary, *coding)
+        ordinary, played, video = (Path(name, file) for file in ("a.pcapng", "b.pcapng", "c.mp4"))
+        if "viewer" in options.chosen_by:
+            facewire("encode", options.clip, ordinary, *coding)
         for title in options.only:
-            avatar = folder / "face.avatar" if AVATARS[title] else "builtin"
+            avatar = Path(name, "face.avatar") if AVATARS[title] else "builtin"
             if AVATARS[title]:
                 facewire("avatar", AVATARS[title][0], avatar, *AVATARS[title][1:])
-            played_line = facewire("encode", options.clip, played, *coding, "--avatar", avatar)
-            facewire("replay", played, "--out", folder / "sender.mp4")
-            facewire("replay", ordinary, "--out", folder / "viewer.mp4", "--avatar", avatar)
-            for end, line in (("sender", played_line), ("viewer", ordinary_line)):
-                score = json.loads(run(SHARED / "tools/score", options.clip, folder / f"{end}.mp4"))
+            for end in options.chosen_by:
+                if end == "sender":
+                    facewire("encode", options.clip, played, *coding, "--avatar", avatar)
+                    facewire("replay", played, "--out", video)
+                else:
+                    facewire("replay", ordinary, "--out", video, "--avatar", avatar)
+                score = json.loads(run(SHARED / "tools/score", options.clip, video))
                 figures = [score[key] for key in ("mouth_r", "eye_r", "gaze_r", "found")]
-                kbps = line.rpartition("picture ")[2].split()[0]
-                print("|", " | ".join(map(str, [title, end, *figures, kbps])), "|", flush=True)
+                print("|", " | ".join(map(str, [title, end, *figures])), "|", flush=True)
 
 
 if __name__ == "__main__":

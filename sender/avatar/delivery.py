@@ -61,6 +61,7 @@ def _copies_of(avatar: Avatar) -> list[bytes]:
     """Files, from the smallest to the sharpest."""
     if avatar is builtin_avatar():
         return [b""]
+    avatar = replace(avatar, views=())  # they are pictures of the person
     qualities = {min(span_px, avatar.span_px): quality for span_px, quality in COPIES}
     copies = [avatar.shrunk(span_px) for span_px in qualities]
     if len(copies) > 1:  # a training can be three times the size of the smallest copy

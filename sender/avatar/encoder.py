@@ -1,4 +1,4 @@
-"""Frames in, an avatar and its motion out. A frame's pixels go to the tracker and nowhere else.
+"""Frames in, an avatar and its motion out. A frame's pixels are measured, and never sent.
 
 The packets do not carry the speaker's proportions either: they are those of the average face,
 making the same expression.
@@ -23,15 +23,17 @@ from protocol.picture.points import Floats
 from protocol.picture.state import STEP, ZERO, Staging
 from protocol.picture.tools import Tools
 from sender.avatar.delivery import Delivery
+from sender.avatar.training.front import front_view
+from sender.avatar.training.views import ViewMotor
 from sender.budget import Budget
 from sender.coding.bitstream import BitstreamWriter
 from sender.coding.motion.quantising import nearest_levels, quantise_state
 from sender.sources.upright import check_size
 from sender.tracking.choice import make_tracker
 from sender.tracking.face import Face, Tracker
-from shared.avatar.expression import INNER_LOWER, INNER_UPPER, Neutral, Speaker
+from shared.avatar.expression import INNER_LOWER, INNER_UPPER, Expression, Neutral, Speaker
 from shared.avatar.likeness import Likeness
-from shared.avatar.model import Avatar
+from shared.avatar.model import VIEW_SPAN_PX, Avatar
 from shared.avatar.substitution import Dressed
 from shared.media.frame import Frame
 from shared.memory.file import StoredModel
@@ -55,6 +57,7 @@ class AvatarEncoder:
         self._delivery = Delivery(avatar)
         self._speaker = Speaker()
         self._avatar = avatar
+        self._views = ViewMotor(avatar.views) if avatar.views else None
         self._size: tuple[int, int] | None = None
         self._last: tuple[float, Packet] | None = None
         self._motion_bytes = 0
@@ -85,7 +88,7 @@ class AvatarEncoder:
             levels = lattice.prediction
         else:
             state = ZERO.copy()
-            state[:PACKET_FIELDS] = self._anonymous(face, time_s, player)
+            state[:PACKET_FIELDS] = player.values(self._expression(frame, face, time_s))
             if not quantiser:
                 levels = nearest_levels(state)
             else:
@@ -126,9 +129,12 @@ class AvatarEncoder:
     def _likeness(self) -> Likeness:
         return Likeness(self._avatar)
 
-    def _anonymous(self, face: Face, time_s: float, player: Neutral) -> Floats:
+    def _expression(self, frame: Frame, face: Face, time_s: float) -> Expression:
         packet = face.packet(time_s)
-        return player.values(self._speaker.learn(packet, time_s).expression(packet.values))
+        tracked = self._speaker.learn(packet, time_s).expression(packet.values)
+        if self._views is None:
+            return tracked
+        return self._views.expression(front_view(frame.picture, face.pose, VIEW_SPAN_PX), tracked)
 
     def _quantiser(self) -> int:
         """Coarser for as long as motion spends more than its share."""

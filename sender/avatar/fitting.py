@@ -11,7 +11,7 @@ from protocol.picture.points import POINT_NAMES, ImagePoints
 from protocol.picture.state import Region
 from sender.avatar.crop import CORNER_NAMES, Crop
 from sender.avatar.edges import snap_edges
-from sender.avatar.lips import parted_lips
+from sender.avatar.mouth import parted_lips
 from sender.avatar.reference import reference_face
 from sender.avatar.registration import Pins, register
 from sender.tracking.face import Face

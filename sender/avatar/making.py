@@ -12,6 +12,7 @@ from protocol.picture.points import Floats
 from sender.avatar.crop import CORNER_NAMES
 from sender.avatar.cutout import Portrait, figure_of
 from sender.avatar.fitting import Named, fit_nodes, is_same_face
+from sender.avatar.mouth import drawn_mouth
 from sender.tracking.choice import make_tracker
 from sender.tracking.face import Face
 from shared.avatar.backdrop import filled
@@ -60,6 +61,7 @@ def make_avatar(portrait: Portrait, face: Face | None, given: Named) -> Avatar:
     portrait, nodes = portrait.part(np.s_[top:bottom, left:right]), nodes - (left, top)
     matte = _matte(figure_of(portrait, is_human=face is not None), nodes)
     avatar = _with_room(Avatar(portrait.picture, matte, nodes).shrunk(KEPT_SPAN_PX))
+    avatar = replace(avatar, mouth=drawn_mouth(portrait.picture, nodes))
     if face is None:
         return avatar
     if face.eye_ratio.min() < _OPEN_EYE_RATIO:

@@ -12,7 +12,7 @@ import numpy as np
 
 from protocol.picture.packet import EYE_RATIO, GAZE, POINTS, POSE, Packet
 from protocol.picture.points import AVERAGE_POINTS, POINT, POINT_NAMES, Floats, HeadPoints
-from shared.maths.ramp import smoothstep
+from shared.maths.ramp import ramp, smoothstep
 from shared.maths.running import RunningMean
 from shared.model.contours import REST_EYE_RATIO
 
@@ -34,6 +34,10 @@ WIDEST_EYE = 1.4
 SHUT_SLACK = 0.006  # eye spans by which shut lips seem to part, from the tracker's noise
 WINK = (0.4, 0.8)  # differences of openness, from the least that may be meant to a sure one
 SQUINT = (0.08, 0.2)  # the same for gaze, in eye widths
+# A sent avatar's eye corners never move, so the inner two carry the puff of its cheeks: each moves
+# outwards by this many eye spans, for no puff and for a full one.
+PUFF_SPANS = (0.01, 0.1)
+_INNER_CORNERS = [POINT["eye_inner_r"], POINT["eye_inner_l"]]
 MAX_MOVE = 0.6  # eye spans
 _PROPORTION_RANGE = (0.35, 1.6)
 
@@ -65,6 +69,7 @@ class Expression:
     gaze: Floats = field(default_factory=lambda: np.zeros((2, 2)))  # as `Packet.gaze`
     turn: Floats = field(default_factory=lambda: np.zeros(3))  # yaw, pitch, roll, as in `Pose`
     shift: Floats = field(default_factory=lambda: np.zeros(3))  # x, y in eye spans; log2 of zoom
+    puff: float = 0.0  # of the cheeks, from 0 to 1
 
     @property
     def state(self) -> Floats:
@@ -80,6 +85,7 @@ class Expression:
             gaze=share * self.gaze,
             turn=share * self.turn,
             shift=share * self.shift,
+            puff=share * self.puff,
         )
 
 
@@ -101,6 +107,7 @@ class Neutral:
     def expression(self, values: Floats) -> Expression:
         """What a packet's values say, apart from who this speaker is and where they sit."""
         moves = values[POINTS].reshape(-1, 2) - self.points
+        spread = float(np.diff(moves[_INNER_CORNERS, 0]).item()) / 2
         moves -= moves[EYE_CORNERS].mean(0)
         moves[EYE_CORNERS] = 0
         moves = np.clip(moves / proportions(self.points), -MAX_MOVE, MAX_MOVE)
@@ -118,6 +125,7 @@ class Neutral:
             gaze=gaze,
             turn=turn,
             shift=(place - self.place) / (2 ** self.place[2], 2 ** self.place[2], 1),
+            puff=0.0 if self.is_tracked else float(ramp(spread, *PUFF_SPANS)),
         )
 
     def values(self, expression: Expression) -> Floats:
@@ -125,6 +133,8 @@ class Neutral:
         moves = expression.moves.copy()
         if lip_gap(moves) > 0:
             moves[[INNER_UPPER, INNER_LOWER], 1] += -SHUT_SLACK / 2, SHUT_SLACK / 2
+        if expression.puff:
+            moves[_INNER_CORNERS, 0] = np.interp(expression.puff, (0, 1), PUFF_SPANS) * np.r_[-1, 1]
         ratio = (expression.openness > 0) * SHUT_EYE + expression.openness * (1 - SHUT_EYE)
         return np.concatenate(
             [

@@ -19,7 +19,7 @@ from protocol.errors import AvatarError
 from protocol.picture.points import Floats
 from shared.avatar.builtin import builtin_avatar
 from shared.avatar.expression import STATE_SIZE
-from shared.avatar.model import PROFILE_HEIGHTS, Avatar, Example, Profile
+from shared.avatar.model import PROFILE_HEIGHTS, VIEW_SIZE, Avatar, Example, ExampleView, Profile
 from shared.avatar.muscles import MUSCLE_NAMES
 from shared.avatar.nodes import NODE_NAMES, head_frame
 from shared.avatar.plausibility import check_nodes
@@ -34,6 +34,8 @@ MAX_EXAMPLES = 64
 MAX_FACING_DEG = 60
 BEST_QUALITY = 90
 
+_TRAINING_KEYS = ("examples", "views", "motor")
+_VIEW_QUALITY = 98  # a wrinkle is a few levels deep
 _MATTE_SIDE_SHARE = 0.5  # a matte is soft, so it needs fewer pixels than the picture
 _PIXEL_STEP = 1 / 8
 _FINE_STEP = 1 / 1024
@@ -47,12 +49,13 @@ def load_avatar(path: str | os.PathLike[str]) -> Avatar:
     return builtin_avatar() if data is None else from_bytes(data, str(path))
 
 
-def with_examples(path: Path, examples: Sequence[Example]) -> bytes:
+def with_examples(path: Path, examples: Sequence[Example | ExampleView]) -> bytes:
     """An avatar file with a new training. Its pictures are copied, not compressed again."""
     data = _read(path)
     data = to_bytes(builtin_avatar()) if data is None else data
     from_bytes(data, str(path))  # only to check it
-    return _packed(_unpacked(data) | {"examples": _rows(examples)})
+    kept = {key: value for key, value in _unpacked(data).items() if key not in _TRAINING_KEYS}
+    return _packed(kept | _training(examples))
 
 
 def _read(path: Path) -> bytes | None:
@@ -83,9 +86,9 @@ def to_bytes(avatar: Avatar, quality: int = BEST_QUALITY) -> bytes:
     if avatar.profile:
         fields["depths"] = _levels(avatar.profile.depths, _FINE_STEP)
         fields["side"] = _webp(avatar.profile.picture, quality)
-    if avatar.examples:
-        fields["examples"] = _rows(avatar.examples)
-    return _packed(fields)
+    if avatar.mouth is not None:
+        fields["mouth"] = _webp(avatar.mouth, BEST_QUALITY)
+    return _packed(fields | _training((*avatar.examples, *avatar.views)))
 
 
 def from_bytes(data: bytes, name: str) -> Avatar:
@@ -145,11 +148,29 @@ def _parse(fields: dict[str, Any]) -> Avatar:
         gaze=_numbers(fields.get("gaze"), "gaze", 4, _FINE_STEP, 0.5).reshape(2, 2),
         profile=profile,
         examples=tuple(Example(row[:STATE_SIZE], row[STATE_SIZE:]) for row in rows),
+        mouth=_picture(fields["mouth"], "mouth") if "mouth" in fields else None,
+        views=_views(fields) if "views" in fields else (),
     )
 
 
-def _rows(examples: Sequence[Example]) -> list[bytes]:
-    return [_levels(np.append(each.state, each.activations), _FINE_STEP) for each in examples]
+def _views(fields: dict[str, Any]) -> tuple[ExampleView, ...]:
+    strip = _picture(fields["views"], "views")[..., 1]
+    count, rest = divmod(strip.shape[1], VIEW_SIZE[0])
+    if rest or len(strip) != VIEW_SIZE[1]:
+        raise ValueError("views is not a row of pictures of {} by {}".format(*VIEW_SIZE))
+    levels = _numbers(fields.get("motor"), "motor", count * (len(MUSCLE_NAMES) + 1), _FINE_STEP, 2)
+    return tuple(map(ExampleView, np.hsplit(strip, count), levels.reshape(count, -1)))
+
+
+def _training(examples: Sequence[Example | ExampleView]) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    if rows := [np.append(e.state, e.activations) for e in examples if isinstance(e, Example)]:
+        fields["examples"] = [_levels(row, _FINE_STEP) for row in rows]
+    if views := [example for example in examples if isinstance(example, ExampleView)]:
+        strip = np.hstack([view.front for view in views])
+        fields["views"] = _webp(np.dstack([strip] * 3), _VIEW_QUALITY)
+        fields["motor"] = _levels(np.array([view.activations for view in views]), _FINE_STEP)
+    return fields
 
 
 def _levels(values: Floats, step: float) -> bytes:

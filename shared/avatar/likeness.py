@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import cv2
@@ -66,6 +67,12 @@ class Likeness:
         tint = (skin + 1) / (skin.max() + 1)
         light = np.clip(skin.max() / _SKIN_LEVEL, 0.62, 1.1)
         self._mouth_gain = (light * tint**0.15).astype(np.float32)
+        self._teeth = stand_in(Region.MOUTH)
+        if avatar.mouth is not None:
+            inside = cv2.resize(avatar.mouth, self._teeth.texture.shape[1::-1])
+            texture = np.asarray(cv2.cvtColor(inside, cv2.COLOR_RGB2RGBA), np.uint8)
+            self._teeth = replace(self._teeth, texture=texture)
+            self._mouth_gain = _NO_GAIN
         self._stage = functools.lru_cache(maxsize=2)(self._set_stage)
 
     def picture(self, expression: Expression, size: tuple[int, int]) -> Picture:
@@ -134,7 +141,7 @@ class Likeness:
             source = _eyeball(face[grid], self._rest[grid, :2], moved * _GAZE_SHOWN, pictured)
             front[grid, :2] = self._in_texture(source)
 
-        grid, teeth = self._mesh.openings[Region.MOUTH], stand_in(Region.MOUTH)
+        grid, teeth = self._mesh.openings[Region.MOUTH], self._teeth
         now, then = face[grid], self._rest[grid, :2]
         front[grid, :2] = self._in_texture(slide_mouth(now, then))
         painted = np.zeros(front.shape)
@@ -156,10 +163,9 @@ class Likeness:
             yield side, texture, _NO_GAIN
         yield front, self._texture, _NO_GAIN
 
-    @staticmethod
-    def _unseen_mouth(gap_now: float, gap_then: float) -> Floats:
+    def _unseen_mouth(self, gap_now: float, gap_then: float) -> Floats:
         """(rows,): how much of the mouth's inside must be painted, as the picture lacks it."""
-        if gap_then < PARTED_LIPS:
+        if gap_then < PARTED_LIPS or self.avatar.mouth is not None:
             return np.full(len(OPENING_ROWS), smoothstep(gap_now, 0.004, 0.025))
         below_upper = OPENING_ROWS * gap_now / (_OWN_UPPER * gap_then)
         above_lower = (1 - OPENING_ROWS) * gap_now / (_OWN_LOWER * gap_then)

@@ -13,6 +13,12 @@ from shared.media.frame import Picture
 
 Matte: TypeAlias = NDArray[np.uint8]  # (height, width): 255 on the figure, 0 on the backdrop
 
+Front: TypeAlias = NDArray[np.uint8]  # (height, width): a face in grey, over FRONT_BOX
+
+FRONT_BOX = ((-0.8, -0.7), (0.8, 1.5))  # two corners, in the head frame
+VIEW_SPAN_PX = 40
+VIEW_SIZE = (64, 88)
+
 # The part of the head frame that a side view shows, and the heights of its depths, in eye spans.
 SIDE_DEPTHS = (-0.8, 1.6)
 SIDE_HEIGHTS = (-1.4, 1.8)
@@ -36,6 +42,14 @@ class Example:
 
 
 @dataclass(frozen=True, eq=False)
+class ExampleView:
+    """A lesson by looks: a picture of the person, which must never leave their machine."""
+
+    front: Front  # of VIEW_SIZE
+    activations: Floats  # in the order of MUSCLE_NAMES, then the cheeks' puff
+
+
+@dataclass(frozen=True, eq=False)
 class Avatar:
     picture: Picture
     matte: Matte  # at any size
@@ -44,6 +58,8 @@ class Avatar:
     gaze: Floats = field(default_factory=lambda: np.zeros((2, 2)))  # as `Packet.gaze`
     profile: Profile | None = None
     examples: tuple[Example, ...] = ()
+    mouth: Picture | None = None  # its inside, wide open, in place of any teeth in the picture
+    views: tuple[ExampleView, ...] = ()
 
     @property
     def size(self) -> tuple[int, int]:

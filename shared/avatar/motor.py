@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from protocol.picture.points import POINT_NAMES, Floats
+from protocol.picture.points import POINT_NAMES, Floats, HeadPoints
 from shared.avatar.expression import BROWS, EYE_CORNERS, MOUTH, STATE_SIZE, Expression
 from shared.avatar.model import Example
 from shared.avatar.muscles import MUSCLE_NAMES, tissue
@@ -25,6 +25,7 @@ class ModelPose:
 
     muscles: dict[str, float]
     openness: float = 1.0
+    puff: float = 0.0
 
     @property
     def activations(self) -> Floats:
@@ -37,16 +38,27 @@ class ModelPose:
         )
 
     @property
+    def with_puff(self) -> Floats:
+        """As `ExampleView.activations`."""
+        return np.append(self.activations, self.puff)
+
+    @property
     def expression(self) -> Expression:
         """What a tracker would see of the model in this pose."""
-        moves = np.tensordot(self.activations, tissue().points, 1)
-        moves[EYE_CORNERS] = 0
-        return Expression(moves, np.full(2, self.openness))
+        return Expression(point_moves(self.activations), np.full(2, self.openness), puff=self.puff)
+
+
+def point_moves(activations: Floats) -> HeadPoints:
+    """(22, 2): how far the muscles move the points."""
+    moves: HeadPoints = np.tensordot(activations, tissue().points, 1)
+    moves[EYE_CORNERS] = 0
+    return moves
 
 
 # In the order in which a user imitates them; each name is the instruction shown.
+REST = "Relax"
 POSES = {
-    "Relax": ModelPose({}),
+    REST: ModelPose({}),
     "Smile": ModelPose({"zygomatic": 1, "orbicularis_oculi": 0.6}, 0.7),
     "Open your mouth": ModelPose({"jaw_open": 0.8}),
     "Raise your brows": ModelPose({"frontalis": 1}, 1.2),
@@ -55,6 +67,8 @@ POSES = {
     "Wrinkle your nose": ModelPose({"levator": 1, "corrugator": 0.5, "orbicularis_oculi": 1}, 0.5),
     "Stretch your lips wide": ModelPose({"risorius": 1, "depressor_labii": 0.7}),
 }
+# No point shows this one, so only views can learn it.
+POSES_FOR_VIEWS = POSES | {"Puff your cheeks": ModelPose({"orbicularis_oris": 0.3}, puff=1)}
 # Between and beside those, the model answers for itself.
 _FURTHER_POSES = (
     *(ModelPose({name: 1}) for name in MUSCLE_NAMES if "oculi" not in name),
@@ -85,18 +99,17 @@ def _parts() -> list[tuple[Floats, Floats]]:
     return [*parts, (part(MOUTH, None)[0], 1 - np.sum([muscles for _, muscles in parts], 0))]
 
 
-class _Interpolator:
+class Interpolator:
     """Equation 1, with the linear ramp as basis and weights by the pseudo-inverse."""
 
-    def __init__(self, reads: Floats, drives: Floats, examples: Sequence[Example]) -> None:
-        self._reads = reads
-        self._centres = np.array([example.state * reads for example in examples])
-        apart = np.linalg.norm(self._centres[:, None] - self._centres, axis=2)
-        activations = np.array([example.activations * drives for example in examples])
+    def __init__(self, states: Floats, activations: Floats) -> None:
+        """Each has a row for each example."""
+        self._centres = states
+        apart = np.linalg.norm(states[:, None] - states, axis=2)
         self._weights = np.linalg.pinv(apart, rcond=1e-3) @ activations
 
     def __call__(self, state: Floats) -> Floats:
-        apart = np.linalg.norm(state * self._reads - self._centres, axis=1)
+        apart = np.linalg.norm(state - self._centres, axis=1)
         activations: Floats = apart @ self._weights
         return activations
 
@@ -113,12 +126,16 @@ class Motor:
             for example in (*trained, *own):
                 if not any(_clash(example, kept, reads, drives) for kept in examples):
                     examples.append(example)
-            self._interpolators.append(_Interpolator(reads, drives, examples))
+            states = np.array([example.state * reads for example in examples])
+            activations = np.array([example.activations * drives for example in examples])
+            self._interpolators.append((reads, Interpolator(states, activations)))
 
     def activations(self, expression: Expression) -> Floats:
         """In the order of MUSCLE_NAMES; 0 at rest and 1 at a full contraction."""
         state = expression.state
-        total = np.sum([interpolate(state) for interpolate in self._interpolators], 0)
+        total = np.sum(
+            [interpolate(state * reads) for reads, interpolate in self._interpolators], 0
+        )
         activations: Floats = np.clip(total, 0, MAX_ACTIVATION)
         return activations
 

@@ -44,6 +44,9 @@ _SINGLE = {
 _JAW = {"jaw_open": (0.0, 0.3), "jaw_r": (-0.08, 0.0), "jaw_l": (0.08, 0.0)}  # the chin's travel
 MUSCLE_NAMES = (*(f"{name}_{side}" for name in _PAIRED for side in "rl"), *_SINGLE, *_JAW)
 
+# Air behind the left cheek: where, how widely, and how far it pushes the skin aside and forwards.
+_PUFF_CENTRE, _PUFF_REACH, _PUFF_TRAVEL = (0.5, 0.7), 0.2, (0.13, 0.2)
+
 _SPREAD = 0.1  # eye spans over which a pull fades: the root of skin's tension over the bed's spring
 _FREE_BEYOND_FACE = 0.2  # eye spans; skin further out is held still
 _THICKNESS = 0.1  # eye spans of tissue, which bulges by as much as its area shrinks
@@ -59,6 +62,8 @@ class Tissue:
     points: Floats  # (muscles, 22, 2)
     unseen: Floats  # (muscles, vertices, 3): what the points do not imply, with the bulge as depth
     shade: Floats  # (muscles, vertices): the change of brightness under a light from above
+    puff: Floats  # (vertices, 3): what air in the cheeks does, which moves no point
+    puff_shade: Floats  # (vertices,)
 
 
 @functools.cache
@@ -84,8 +89,21 @@ def tissue() -> Tissue:
     swelling = -(membrane.slope(skin[..., 0])[..., 0] + membrane.slope(skin[..., 1])[..., 1])
     bulge = membrane.settle((_THICKNESS * swelling * clear)[..., None])[..., 0]
     unseen = np.dstack([skin - mesh.weights[:, : len(AVERAGE_POINTS)] @ points, -bulge])
-    shade = _GLOSS * membrane.slope(bulge)[..., 1] * clear * smoothstep(mesh.outside, 0.05, 0)
-    return Tissue(skin, points, (unseen * clear[:, None]).astype(np.float32), shade)
+    lit = _GLOSS * clear * smoothstep(mesh.outside, 0.05, 0)
+    puff = _puff(mesh, membrane)
+    shade, puff_shade = (lit * membrane.slope(each)[..., 1] for each in (bulge, -puff[None, :, 2]))
+    unseen = (unseen * clear[:, None]).astype(np.float32)
+    return Tissue(skin, points, unseen, shade, puff * clear[:, None], puff_shade[0])
+
+
+def _puff(mesh: Mesh, membrane: "_Membrane") -> Floats:
+    """(vertices, 3)."""
+    x, y = mesh.flat.T
+    apart = np.hypot(np.abs(x) - _PUFF_CENTRE[0], y - _PUFF_CENTRE[1])
+    pressure = np.exp(-((apart / _PUFF_REACH) ** 2) / 2)
+    aside, forwards = membrane.settle(np.column_stack([x * pressure, pressure])[None])[0].T
+    aside *= _PUFF_TRAVEL[0] / aside.max()
+    return np.column_stack([aside, 0 * aside, -forwards * _PUFF_TRAVEL[1] / forwards.max()])
 
 
 def _pull(muscle: _Muscle, flat: Floats) -> Floats:

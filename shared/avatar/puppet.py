@@ -79,6 +79,7 @@ class Puppet:
         activations = self.motor.activations(expression).astype(np.float32)
         size = min(float(self._proportions.mean()), 1)
         face = self._shut + size * np.tensordot(activations, tissue().unseen, 1)
+        face += size * expression.puff * tissue().puff
         face[:, :2] += self._follows @ self._scaled(expression.moves).astype(np.float32)
         shut = 1 - expression.openness
         face[:, :2] += np.tensordot(np.maximum(shut, _STARE * shut), self._blinks, 1)
@@ -90,7 +91,7 @@ class Puppet:
                     np.abs(np.linspace(-1, 1, len(top))), 1.1, 0.55
                 )
             face[grid] = top + down[..., None] * (bottom - top)
-        brightness = 1 + activations @ tissue().shade
+        brightness = 1 + activations @ tissue().shade + expression.puff * tissue().puff_shade
         for eye, openness in zip(EYES, expression.openness, strict=True):
             brightness[self.mesh.openings[eye]] *= 1 - _LID_SHADOW * smoothstep(openness, 0.7, 0)
         return face, brightness

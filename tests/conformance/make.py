@@ -11,7 +11,7 @@ import sys
 import cv2
 
 from tests.conformance import recipes, sessions
-from tests.conformance.vectors import STREAMS, SUFFIXES, UNRELEASED, packets, played
+from tests.conformance.vectors import STREAMS, SUFFIXES, UNRELEASED, acted, packets, played
 
 JPEG = [cv2.IMWRITE_JPEG_QUALITY, 97, cv2.IMWRITE_JPEG_SAMPLING_FACTOR, 0x111111]  # 4:4:4
 
@@ -29,6 +29,8 @@ def make(recipe, name):
     for stream in (path for path in capture.parent.iterdir() if path.suffix in SUFFIXES):
         write_expected(stream)
         print(f"{stream}: {stream.stat().st_size} bytes")
+    for avatar in capture.parent.glob("*.avatar"):
+        write_sheet(acted(avatar), avatar)
 
 
 def write_expected(capture):
@@ -38,7 +40,11 @@ def write_expected(capture):
         for key, rows in (("packets", packets(capture)), ("sounds", sounds))
     )
     capture.with_suffix(".json").write_text("{" + ",\n".join(lists) + "}\n")
-    cv2.imencode(".jpg", sheet[..., ::-1], JPEG)[1].tofile(capture.with_suffix(".jpg"))
+    write_sheet(sheet, capture)
+
+
+def write_sheet(sheet, beside):
+    cv2.imencode(".jpg", sheet[..., ::-1], JPEG)[1].tofile(beside.with_suffix(".jpg"))
 
 
 if __name__ == "__main__":

@@ -20,13 +20,17 @@ from protocol.picture.packet import stamp
 from protocol.picture.points import POINT
 from protocol.picture.tools import Tools
 from sender.avatar.encoder import AvatarEncoder
+from sender.avatar.training.front import front_view
 from sender.budget import Budget
 from sender.encoder import Encoder
 from sender.sources import SAMPLE_CLIP, SAMPLE_FACE_FROM_S
 from sender.sources.file import FileSource
+from sender.tracking.choice import make_tracker
 from sender.voice.encoder import VoiceEncoder
 from shared.avatar.builtin import builtin_avatar
-from shared.avatar.file import load_avatar
+from shared.avatar.file import load_avatar, to_bytes
+from shared.avatar.model import VIEW_SPAN_PX, ExampleView
+from shared.avatar.motor import POSES_FOR_VIEWS, REST
 from shared.media.frame import Frame
 from shared.media.sound import Sound, sample_count
 from tests.captures import tcpdump
@@ -146,6 +150,24 @@ def likeness(path):
     """An avatar that is sent in pieces: a small copy, then a sharper one with its training."""
     frames = [Frame(frame.picture, 4 * frame.time_s) for frame in excerpt(48)]
     encode(path, AvatarEncoder(load_avatar(AVATARS["trained"]), Budget(16)), frames)
+
+
+def puffed(path):
+    """An avatar with a drawn mouth, trained by views to puff its cheeks at the sample's laugh."""
+    frames, tracker = excerpt(48)[::4], make_tracker()
+    lessons = ((excerpt(1, from_s=0)[0], REST), (frames[6], "Puff your cheeks"))
+    views = tuple(
+        ExampleView(
+            front_view(frame.picture, tracker.track(frame).pose, VIEW_SPAN_PX),
+            POSES_FOR_VIEWS[name].with_puff,
+        )
+        for frame, name in lessons
+    )
+    mouth = np.zeros((32, 32, 3), np.uint8)
+    mouth[:5, 8:-8] = 255
+    file = path.with_name("drawn.avatar")
+    file.write_bytes(to_bytes(replace(builtin_avatar().shrunk(40), mouth=mouth, views=views)))
+    encode(path, AvatarEncoder(load_avatar(file), Budget(16)), frames)
 
 
 def handheld(path):

@@ -14,6 +14,7 @@ from protocol.picture.state import LIGHT, ROOM, Region
 from protocol.picture.video import VideoCoder
 from protocol.picture.view import ViewCoder, ViewPiece
 from protocol.session.voice import Codec, Voice
+from receiver.replay.decoding import DecodedCapture
 from shared.avatar.file import load_avatar
 from tests.conformance.vectors import AVATARS, CAPTURES, acted, capture_of, keys_of, packets
 
@@ -99,3 +100,10 @@ def test_one_avatar_is_trained_and_acts_differently_for_it():
     assert load_avatar(AVATARS["trained"]).examples
     assert not load_avatar(AVATARS["untrained"]).examples
     assert np.abs(acted(AVATARS["trained"]) - acted(AVATARS["untrained"]).astype(int)).max() > 40
+
+
+def test_puffed_puffs_its_cheeks_and_its_avatar_holds_views_and_a_mouth():
+    assert max(moment.expression.puff for moment in DecodedCapture(capture_of("puffed"))) > 0.7
+    drawn = load_avatar(AVATARS["drawn"])
+    assert [view.activations[-1] for view in drawn.views] == [0, 1]
+    assert drawn.mouth[2, 16].min() > 200 > 30 > drawn.mouth[16, 16].max()

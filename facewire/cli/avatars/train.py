@@ -1,6 +1,7 @@
 """`facewire train`."""
 
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -20,7 +21,7 @@ from protocol.errors import AvatarError
 
 if TYPE_CHECKING:
     from receiver.window import Screen
-    from sender.avatar.training import Training
+    from sender.avatar.training.interface import Training
     from sender.sources import Source
     from sender.tracking.face import Tracker
     from shared.avatar.likeness import Likeness
@@ -34,8 +35,11 @@ def train(
     /,
     *,
     method: Annotated[
-        Literal["imitate", "match"],
-        Parameter(help="You imitate the avatar's poses, or its muscles are set to match yours."),
+        Literal["imitate", "match", "views"],
+        Parameter(
+            help="You imitate the avatar's poses; its muscles are set to match yours; or "
+            "you imitate, and it then follows your looks in place of your points."
+        ),
     ] = "imitate",
     source: SourceSpec = "camera",
     tracker: TrackerName = "hybrid",
@@ -48,7 +52,8 @@ def train(
     """
     from receiver.outputs.draft import Draft
     from receiver.window import Screen, watch
-    from sender.avatar.training import Imitation, Matching
+    from sender.avatar.training.imitation import Imitation, ViewImitation
+    from sender.avatar.training.matching import Matching
     from sender.sources import open_source
     from sender.tracking.choice import make_tracker
     from shared.avatar.file import load_avatar, with_examples
@@ -57,7 +62,12 @@ def train(
     check_outputs((out, AVATAR), inputs=[source])  # an avatar may be trained in place
     use_models(models)
     model, face_tracker = load_avatar(avatar), make_tracker(tracker)
-    training: Training = Imitation() if method == "imitate" else Matching()
+    methods: dict[str, Callable[[], Training]] = {
+        "imitate": Imitation,
+        "match": Matching,
+        "views": ViewImitation,
+    }
+    training: Training = methods[method]()
     with Draft(out) as file, open_source(source) as frames:
         if wants_window(headless, has_output=True):
             screen, likeness = Screen("facewire train", "Give up"), Likeness(model)
@@ -66,7 +76,10 @@ def train(
             _practise(training, frames, face_tracker, None)
         examples = training.examples()
         file.path.write_bytes(with_examples(avatar, examples))
-    result(f"{out}: {len(examples)} expressions learnt")
+    if method == "views":
+        result(f"{out}: {len(examples)} pictures of your face learnt; calls never send them")
+    else:
+        result(f"{out}: {len(examples)} expressions learnt")
 
 
 def _practise(

@@ -9,12 +9,14 @@ from sender.avatar.crop import BORDER_PX, CORNER_NAMES, Crop, equalised
 from sender.avatar.cutout import Portrait, figure_of, read_portrait
 from sender.avatar.fitting import fit_nodes
 from sender.avatar.making import find_face, make_avatar
+from sender.avatar.mouth import drawn_mouth
 from sender.avatar.profile import make_profile, trace_profile
 from sender.avatar.reference import LEVELS, reference_face
 from sender.avatar.registration import register
 from shared.avatar.builtin import builtin_avatar
 from shared.avatar.expression import Expression, lip_gap
 from shared.avatar.likeness import Likeness
+from shared.avatar.motor import POSES
 from shared.avatar.nodes import NODE, upright
 from shared.avatar.wireframe import Wireframe
 from tests.avatars import OWL_POINTS, owl, profile_picture
@@ -146,3 +148,21 @@ def test_full_lips_that_are_shut_are_fitted_shut(media):
     truth[[NODE[name] for name in labels]] = list(labels.values())
     lips = [NODE["lip_inner_upper"], NODE["lip_inner_lower"]]
     assert np.abs((upright(avatar.nodes, avatar.nodes) - upright(truth, truth))[lips]).max() < 0.03
+
+
+def test_only_a_face_in_flat_colours_gets_a_drawn_mouth(sample_frames):
+    flat = np.full((400, 400, 3), (250, 200, 150), np.uint8)
+    cv2.line(flat, (165, 290), (235, 290), (40, 10, 50), 5)
+    nodes = fit_nodes(owl(), None, OWL)
+    mouth = drawn_mouth(flat, nodes)
+    assert (mouth[16, 16].tolist(), mouth[1, 16].tolist()) == ([40, 10, 45], [255] * 3)
+    assert drawn_mouth(owl(), nodes) is None
+    photo = sample_frames[0].picture
+    assert drawn_mouth(photo, fit_nodes(photo, find_face(photo), {})) is None
+
+
+def test_an_avatars_own_mouth_shows_when_it_opens():
+    own = replace(builtin_avatar().shrunk(48), mouth=np.full((8, 8, 3), (0, 250, 0), np.uint8))
+    for name, shows in (("Relax", False), ("Open your mouth", True)):
+        picture = Likeness(own).picture(POSES[name].expression, (160, 160)).astype(int)
+        assert (picture[..., 1] - picture[..., 2] > 100).any() == shows

@@ -6,7 +6,8 @@ import pytest
 
 from protocol.errors import AvatarError
 from protocol.picture.packet import Pose
-from sender.avatar.training import POSE_S, Imitation, Matching
+from sender.avatar.training.imitation import POSE_S, Imitation
+from sender.avatar.training.matching import Matching
 from shared.avatar.expression import Expression
 from shared.avatar.motor import POSES, ModelPose, Motor
 from shared.avatar.muscles import MUSCLE_NAMES, tissue

@@ -13,7 +13,7 @@ from shared.avatar.builtin import builtin_avatar
 from shared.avatar.expression import STATE_SIZE, Expression
 from shared.avatar.file import from_bytes, load_avatar, to_bytes, with_examples
 from shared.avatar.likeness import Likeness
-from shared.avatar.model import PROFILE_HEIGHTS, Example, Profile
+from shared.avatar.model import PROFILE_HEIGHTS, VIEW_SIZE, Example, ExampleView, Profile
 from shared.avatar.muscles import MUSCLE_NAMES
 from shared.avatar.nodes import NODE, NODE_NAMES
 
@@ -25,6 +25,11 @@ def avatar():
     profile = Profile(np.full(len(PROFILE_HEIGHTS), -0.25), np.full((32, 24, 3), 90, np.uint8))
     small = builtin_avatar().shrunk(40)
     return replace(small, facing=(12.5, -3.0), profile=profile, examples=(EXAMPLE,))
+
+
+def webp(width, height):
+    grey = np.full((height, width, 3), 90, np.uint8)
+    return cv2.imencode(".webp", grey, [cv2.IMWRITE_WEBP_QUALITY, 50])[1].tobytes()
 
 
 def edited(avatar, **changes):
@@ -67,6 +72,16 @@ def test_the_lists_of_version_1_keep_the_order_of_the_specification(names):
     """Files hold them by position, so a change here breaks every saved avatar."""
     blocks = (Path(__file__).parents[3] / "docs/using/avatars.md").read_text("utf-8").split("\n\n")
     assert list(names) in [block.split() for block in blocks]
+
+
+def test_a_training_replaces_one_of_the_other_kind(avatar, tmp_path):
+    (path := tmp_path / "mine.avatar").write_bytes(to_bytes(avatar))
+    view = ExampleView(np.full(VIEW_SIZE[::-1], 90, np.uint8), np.full(23, 0.25))
+    path.write_bytes(with_examples(path, [view] * 2))
+    loaded = load_avatar(path)
+    assert (len(loaded.views), loaded.examples) == (2, ())
+    assert np.abs(loaded.views[1].front - 90.0).max() <= 1
+    assert from_bytes(with_examples(path, [EXAMPLE]), "it").views == ()
 
 
 def test_a_key_from_a_later_release_is_ignored(avatar):
@@ -114,6 +129,9 @@ def test_a_spoilt_file_is_refused_with_its_name(avatar, tmp_path, spoil, complai
         ({"nodes": bytes(228)}, "eyes are too close"),
         ({"gaze": b"\x7f\xff" * 4}, "gaze is out of range"),
         ({"examples": [b""] * 65}, "up to 64"),
+        ({"mouth": 7}, "mouth is missing"),
+        ({"views": webp(64, 80)}, "views is not a row of pictures of 64 by 88"),
+        ({"views": webp(128, 88), "motor": bytes(46)}, "motor is not 46 numbers"),
     ],
 )
 def test_bad_contents_are_refused_despite_a_good_checksum(avatar, changes, complaint):

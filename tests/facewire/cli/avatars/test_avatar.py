@@ -163,6 +163,16 @@ def test_train_learns_from_a_video_of_expressions(here, media):
     assert len(load_avatar("mine").examples) >= 5
 
 
+def test_train_by_views_keeps_pictures_of_each_pose_that_was_made(here, sample_frames):
+    rest = sample_frames[0].picture[::2, 260:620:2]
+    other = rest.copy()
+    other[90:150] = other[90:150] // 2 + np.arange(180)[:, None] % 16 * 6
+    clip = save(here / "poses.mp4", [rest] * 4 + [other] * 4, fps=1)
+    options = ["--method", "views", "--source", str(clip), "--headless"]
+    assert run(["train", "builtin", "mine", *options]) == 0
+    assert [view.activations.any() for view in load_avatar("mine").views] == [False, True]
+
+
 def test_train_shows_the_avatar_and_writes_nothing_if_no_pose_follows(here, display, sample_clip):
     command = [
         sys.executable,
