@@ -14,6 +14,7 @@ from protocol.picture.tools import Tools
 from protocol.picture.video import VideoCoder, VideoUpdate
 from protocol.picture.view import ViewPiece
 from receiver.feedback import LipWatch
+from receiver.interpolation import Interpolator, Skipped
 from receiver.views import ViewAssembler
 from shared.avatar.model import Avatar
 from shared.avatar.substitution import Substitution
@@ -37,6 +38,7 @@ class Decoder:
         self._assembler = ModelAssembler()
         self._carried: list[StoredModel] = []  # the last that a capture held
         self._stream: _Stream | None = None
+        self._interpolator = Interpolator()
         self._watch: LipWatch | None = None
 
     def decode(self, message: bytes) -> list[Moment]:
@@ -47,6 +49,7 @@ class Decoder:
         if kind is Kind.FORMAT:
             opening = Format.from_bytes(message)
             self._stream = _Stream((opening.width, opening.height), Tools(opening.tools))
+            self._interpolator = Interpolator()
             self.costume.begin()
             return []
         if self._stream is None:
@@ -60,12 +63,12 @@ class Decoder:
         if kind in (Kind.PERSON, Kind.RECALL):
             self.costume.forget_speaker()
             self._watch = LipWatch() if self._feedback else None
-        moments = [self.costume.dress(moment) for moment in self._stream.decode(kind, message)]
-        if (watch := self._watch) is None:
-            return moments
-        if kind is Kind.CORRECTION:
-            watch.receive(message)
-        return [moment.with_packet(watch.check(moment.packet)) for moment in moments]
+        if self._watch and kind is Kind.CORRECTION:
+            self._watch.receive(message)
+        frames = self._stream.decode(kind, message)
+        return self._interpolator.fill(
+            f if isinstance(f, Skipped) else self._shown(f) for f in frames
+        )
 
     def model(self) -> StoredModel | None:
         """What there is to remember so far."""
@@ -83,6 +86,10 @@ class Decoder:
         """A moment with the corrections that have come for it. Call just before showing it."""
         return moment.with_packet(self._watch.revised(moment.packet)) if self._watch else moment
 
+    def _shown(self, moment: Moment) -> Moment:
+        moment = self.costume.dress(moment)
+        return moment.with_packet(self._watch.check(moment.packet)) if self._watch else moment
+
 
 class _Stream:
     """All that follows one FORMAT message."""
@@ -95,7 +102,7 @@ class _Stream:
         self._video = VideoCoder(size)
         self._waiting: list[ViewPiece | VideoUpdate] = []  # for the frames that they name
 
-    def decode(self, kind: Kind, message: bytes) -> list[Moment]:
+    def decode(self, kind: Kind, message: bytes) -> list[Moment | Skipped]:
         match kind:
             case Kind.PACKET | Kind.BUNDLE | Kind.STAGING:
                 shots = self._unpacker.unpack(message)
@@ -122,8 +129,11 @@ class _Stream:
         recall(self.scene, model_named(models, message.name), message)
         self._views = ViewAssembler(self.scene)
 
-    def _frame(self, place: int, packet: Packet, staging: Staging) -> Moment:
-        self.scene.advance(self._clock.tick(packet.time_ms), packet, staging)
+    def _frame(self, place: int, packet: Packet, staging: Staging) -> Moment | Skipped:
+        time_s = self._clock.tick(packet.time_ms)
+        if staging.is_skipped:
+            return Skipped(time_s, packet)
+        self.scene.advance(time_s, packet, staging)
         for part in self._waiting:
             if part.frame == place and isinstance(part, ViewPiece):
                 self._views.add(part)

@@ -45,5 +45,5 @@ class ViewAssembler:
             prediction = Prediction(
                 partial.basis, scene.rig, region, update.detail, update.flow, video
             )
-            view = prediction.view(prediction.corrected(update))
+            view = prediction.view(prediction.corrected(update, scene.tools))
             scene.bank(update.slot, view, bytes(partial.payload), show=piece.first)

@@ -55,8 +55,9 @@ class Encoder:
                 (width, height), self.tools, self._bitstream, self._silhouettes, self._shared
             )
         time_s = self._bitstream.begin(frame.time_s, self.budget)
-        frame = Frame(fitted(frame.picture, *self._stream.scene.size), time_s)
-        self._stream.encode(Pyramid(frame), self._tracker.track(frame), refine)
+        if not self._stream.skip():
+            frame = Frame(fitted(frame.picture, *self._stream.scene.size), time_s)
+            self._stream.encode(Pyramid(frame), self._tracker.track(frame), refine)
         return self._bitstream.take()
 
     def flush(self) -> list[bytes]:

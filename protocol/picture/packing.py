@@ -4,6 +4,7 @@ Both forms advance one history, so they may alternate at any frame.
 """
 
 from collections import deque
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -38,12 +39,24 @@ class _History:
         self.residuals = np.zeros_like(self.levels)
         self.gaps_ms = deque([33] * 3, maxlen=3)
         self.quantiser = 0
+        self.skipped = 0  # frames in a row
         self._lattices: dict[int, Lattice] = {}  # for the next frame, by grain
 
     def lattice(self, quantiser: int) -> Lattice:
         if quantiser not in self._lattices:
             self._lattices[quantiser] = Lattice(self.levels, self.moved, quantiser)
         return self._lattices[quantiser]
+
+    def code_packed(self, coder: Coder, shot: Shot, quantiser: int) -> Shot:
+        """Code a frame of a bundle. One that is skipped has the levels of the last."""
+        packet, staging = shot
+        if Tools.INTERPOLATION in self.tools:
+            is_skipped = coder.flag(("skip", min(self.skipped, 3)), staging.is_skipped)
+            self.skipped = (self.skipped + 1) * is_skipped
+        if not self.skipped:
+            return self.code_shot(coder, shot, quantiser, with_packet=True)
+        self._tick(replace(self.packet, time_ms=self._code_time(coder, packet.time_ms)))
+        return _skipped(self.packet, self.levels)
 
     def code_shot(self, coder: Coder, shot: Shot, quantiser: int, with_packet: bool) -> Shot:
         """Code a frame. Without `with_packet`, both ends know the packet already."""
@@ -68,8 +81,12 @@ class _History:
     def advance(self, packet: Packet, levels: Levels) -> None:
         steady = packet.found and self.packet.found
         self.moved = (levels - self.levels) * steady
+        self.levels, self._lattices = levels, {}
+        self._tick(packet)
+
+    def _tick(self, packet: Packet) -> None:
         self.gaps_ms.append((packet.time_ms - self.packet.time_ms) % TIME_WRAP_MS)
-        self.packet, self.levels, self._lattices = packet, levels, {}
+        self.packet = packet
 
     def _residuals(self, state: tuple[int, ...], quantiser: int, known: int) -> tuple[int, Levels]:
         lattice = self.lattice(quantiser)
@@ -80,22 +97,40 @@ class _History:
             return self._residuals(state, 0, known)
         return quantiser, residuals
 
-    def _code_packet(self, coder: Coder, packet: Packet, levels: Levels) -> Packet:
-        last = self.packet
-        gap_ms = (packet.time_ms - last.time_ms) % TIME_WRAP_MS
+    def _code_time(self, coder: Coder, time_ms: int) -> int:
+        gap_ms = (time_ms - self.packet.time_ms) % TIME_WRAP_MS
         # At 24, 30 and 60 frames a second, gaps in whole milliseconds repeat every third frame.
         if coder.flag("offbeat", gap_ms != self.gaps_ms[0], 0.25):
             gap_ms = self.gaps_ms[-1] + coder.signed("gap", gap_ms - self.gaps_ms[-1])
         else:
             gap_ms = self.gaps_ms[0]
+        return (self.packet.time_ms + gap_ms) % TIME_WRAP_MS
+
+    def _code_packet(self, coder: Coder, packet: Packet, levels: Levels) -> Packet:
+        last, time_ms = self.packet, self._code_time(coder, packet.time_ms)
         found = last.found ^ coder.flag("found", packet.found != last.found, 0.05)
         change = coder.signed("confidence", packet.confidence_level - last.confidence_level, 0.05)
         return Packet(
-            (last.time_ms + gap_ms) % TIME_WRAP_MS,
+            time_ms,
             found,
             (last.confidence_level + change) & FULL_CONFIDENCE,
             tuple(levels[: fields.PACKET_FIELDS].tolist()),
         )
+
+
+def _skipped(packet: Packet, levels: Levels) -> Shot:
+    values = tuple(levels.tolist())
+    packet = replace(packet, levels=values[: fields.PACKET_FIELDS])
+    return packet, Staging(values[fields.PACKET_FIELDS :], is_skipped=True)
+
+
+def _interpolated(shot: Shot, before: Shot, after: Shot) -> Shot:
+    """A skipped frame with its levels on the line between two others, if both show the face."""
+    part, whole = ((each[0].time_ms - before[0].time_ms) % TIME_WRAP_MS for each in (shot, after))
+    if not (before[0].found and after[0].found and part < whole):
+        return shot
+    first, last = (np.array(packet.levels + staging.levels) for packet, staging in (before, after))
+    return _skipped(shot[0], first + ((last - first) * part + whole // 2) // whole)
 
 
 def _code_mixes(coder: Coder, mixes: dict[Region, Mix], tools: Tools) -> dict[Region, Mix]:
@@ -143,8 +178,12 @@ class Packer:
         """Put a frame in the bundle. It is exact at any grain, and cheap if it lies on that one."""
         if self.waiting:
             self._bundle.flag(("more", self.waiting), True)
-        self._history.code_shot(self._bundle, (packet, staging), quantiser, with_packet=True)
+        self._history.code_packed(self._bundle, (packet, staging), quantiser)
         self.waiting += 1
+
+    def skip(self, time_ms: int) -> None:
+        """Put a frame in the bundle that the receiver is to interpolate."""
+        self.add(replace(_BLANK, time_ms=time_ms), Staging(is_skipped=True))
 
     def flush(self) -> list[bytes]:
         """End the bundle, if one was begun."""
@@ -185,8 +224,13 @@ class Unpacker:
             return [self._plain(Packet.from_bytes(message))]
         coder = Coder(self._history.model, message[1:])
         shots: list[Shot] = []
+        before, waiting = _skipped(self._history.packet, self._history.levels), 0
         while not shots or (len(shots) < MAX_BUNDLE and coder.flag(("more", len(shots)), False)):
-            shots.append(self._history.code_shot(coder, (_BLANK, Staging()), 0, with_packet=True))
+            shot = self._history.code_packed(coder, (_BLANK, Staging()), 0)
+            if not shot[1].is_skipped:
+                shots[waiting:] = [_interpolated(each, before, shot) for each in shots[waiting:]]
+                before, waiting = shot, len(shots) + 1
+            shots.append(shot)
         return shots
 
     def _plain(self, packet: Packet) -> Shot:

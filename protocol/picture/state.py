@@ -74,3 +74,4 @@ HIGHEST = np.concatenate([packet.HIGHEST, _REACH])
 class Staging:
     levels: tuple[int, ...] = (0,) * (STATE_FIELDS - packet.PACKET_FIELDS)
     mixes: dict[Region, Mix] = field(default_factory=dict)  # those that change in this frame
+    is_skipped: bool = False  # whether only its time was sent, and its levels are interpolated

@@ -12,4 +12,6 @@ class Tools(IntFlag):
     VIDEO_MOTION = 0x04  # between its own frames, video moves with the person's mesh
     LARGE_BANKS = 0x08
     MEMORY = 0x10  # a stream may recall the model that an earlier one left
-    ALL = 0x1F
+    MASKING = 0x20  # a view's step grows with the contrast of its prediction
+    INTERPOLATION = 0x40  # a packed frame may be only a time, between two that are coded
+    ALL = 0x7F

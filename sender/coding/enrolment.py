@@ -16,6 +16,7 @@ RECOLLECTION_INTERVAL_S = 5.0  # a trial of the remembered models holds the pict
 # A new model throws the banks away, so video stands in for a while in case the face is known after
 # all: for this share of the time that the banks took to fill, and at most for so long.
 DOUBT_SHARE, LONGEST_DOUBT_S = 0.1, 3.0
+LEAST_DOUBT_S = 1.0  # while video is on show anyway
 
 
 class Enrolment:
@@ -43,6 +44,9 @@ class Enrolment:
             return person
         self._doubt_s += self._parts.bitstream.elapsed_s
         patience_s = min(DOUBT_SHARE * (pyramid.time_s - self._enrolled_s), LONGEST_DOUBT_S)
+        patience_s = max(
+            patience_s, LEAST_DOUBT_S * (not self._modes.is_modelled or self._modes.prefers_video)
+        )
         if (person and self._doubt_s < patience_s) or not self._modes.may_enrol(
             face, pyramid.time_s
         ):

@@ -179,6 +179,8 @@ class PersonEncoder:
                 self.views.without_person(pyramid) if is_known else pyramid.picture
             )
         video = self._scene.video.picture if cuts_views and self._video.is_fresh else None
+        if video is not None and self._rate.is_video:  # which mends for nothing
+            self._missing |= self._stale
         self.monitor.start_again()
         self.views.open(pyramid, video, self._missing, self._stale - self._missing)
         if Region.FACE in self._missing:

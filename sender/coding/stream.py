@@ -12,6 +12,7 @@ from sender.coding.memory.choice import SharedModel
 from sender.coding.modes.decision import ModeDecision
 from sender.coding.person import PersonEncoder, StreamParts
 from sender.coding.pyramid import Pyramid
+from sender.coding.rate import tuning
 from sender.coding.views.silhouette import Silhouettes
 from sender.tracking.face import Face
 
@@ -36,6 +37,10 @@ class StreamEncoder:
         self._modes = ModeDecision(size, tools, bitstream)
         self._enrolment = Enrolment(parts, self._modes, shared)
         self._confidence, self._was_found = 0, False
+
+    def skip(self) -> bool:
+        """Leave the frame to the receiver's interpolation, if it can be. Returns whether it was."""
+        return self._bitstream.skip(self._interval_s)
 
     def encode(self, pyramid: Pyramid, tracked: Face | None, refine: bool) -> None:
         bitstream, rate, modes = self._bitstream, self._rate, self._modes
@@ -62,7 +67,14 @@ class StreamEncoder:
                 last.lose()
                 last.views.carry_on()
             self._code_video(pyramid)
-        bitstream.end(packet, staging, rate.motion_quantiser)
+        bitstream.end(packet, staging, rate.motion_quantiser, self._interval_s)
+
+    @property
+    def _interval_s(self) -> float:
+        """Between coded frames. Motion at half the rate looks as good, for half the work."""
+        if Tools.INTERPOLATION not in self.scene.tools:
+            return 0.0
+        return self._video.interval_s if self._video.covers_all else 1 / tuning.MOTION_FPS
 
     def _code_modelled(
         self, pyramid: Pyramid, face: Face, person: PersonEncoder, refine: bool

@@ -48,6 +48,14 @@ class ViewBlend:
         return _touching(generic_mesh().triangles, np.asarray(present.any(0)))
 
 
+def faded(old: Blend, new: Blend, share: float) -> Blend:
+    """`share` of the way from one blend to another."""
+    if old == new:
+        return old
+    shares = {v: (1 - share) * old.get(v, 0) + share * new.get(v, 0) for v in {**old, **new}}
+    return {view: part for view, part in shares.items() if part}
+
+
 def blend_of(blends: Mapping[Region, Blend]) -> ViewBlend:
     """The same object as lately, if the blends are the same: most frames change none."""
     return _kept(tuple((region, tuple(blends[region].items())) for region in sorted(blends)))

@@ -62,7 +62,7 @@ class Moment:
         """The large arrays that it keeps alive, some of them more than once."""
         blends = [self.room, *(self.figure.blends.values() if self.figure else ())]
         textures = [view.texture for blend in blends for view in blend]
-        return [*textures, self.overlay.video] if self.overlay else textures
+        return [*textures, *self.overlay.videos] if self.overlay else textures
 
     def with_packet(self, packet: Packet) -> Self:
         """The same frame with a corrected face."""
@@ -73,12 +73,15 @@ class Moment:
 
     def towards(self, later: "Moment", time_s: float) -> Self:
         """A frame between this one and a later one, to bridge a gap."""
-        if not (self.figure and later.figure and self.figure.rig is later.figure.rig):
-            return replace(self, time_s=time_s)
-        share = np.clip((time_s - self.time_s) / max(later.time_s - self.time_s, 1e-6), 0, 1)
-        return replace(
-            self._in_state(self.state + share * (later.state - self.state)), time_s=time_s
-        )
+        share = min(max((time_s - self.time_s) / max(later.time_s - self.time_s, 1e-6), 0), 1)
+        moment = replace(self, time_s=time_s)
+        if self.figure and later.figure and self.figure.rig is later.figure.rig:
+            figure = self.figure.towards(later.figure, share)
+            moment = replace(moment, state=figure.state, figure=figure)
+        if self.overlay and later.overlay and later.overlay.video is not self.overlay.video:
+            overlay = self.overlay.moved_with(self.figure, self.size)
+            moment = replace(moment, overlay=overlay.towards(later.overlay, share))
+        return moment
 
     def _in_state(self, state: State) -> Self:
         figure = replace(self.figure, state=state) if self.figure else None

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,11 +14,12 @@ from shared.maths.ramp import smoothstep
 from shared.model.mesh import Indices
 from shared.model.openings import Opening, gap, slide_eye, slide_mouth
 from shared.model.rig import Rig, State, Vertices
+from shared.model.skinning import skinning
 from shared.render.canvas import Canvas
 from shared.render.painting import Layer, paint
 from shared.render.stand_ins import NEEDED, stand_in
 from shared.render.texture import Texture
-from shared.scene.blend import Blend, ViewBlend, blend_of
+from shared.scene.blend import Blend, ViewBlend, blend_of, faded
 from shared.scene.view import PersonView
 
 
@@ -35,6 +36,11 @@ class PosedMesh:
     state: State
     blends: Mapping[Region, Blend]  # BODY's is never empty
     extra_bend: HeadPoints | None = None  # (vertices, 2), on top of what the views teach
+
+    def towards(self, later: "PosedMesh", share: float) -> "PosedMesh":
+        """Part of the way to a later pose of the same rig, and to its views."""
+        blends = {r: faded(self.blend(r), later.blend(r), share) for r in skinning().masks}
+        return replace(self, state=self.state + share * (later.state - self.state), blends=blends)
 
     def blend(self, region: Region) -> Blend:
         return self.view_blend.blends[region]

@@ -10,6 +10,7 @@ from protocol.entropy.coefficients import Plane
 from protocol.errors import ProtocolError
 from protocol.picture.points import Floats, HeadPoints
 from protocol.picture.state import Region
+from protocol.picture.tools import Tools
 from protocol.picture.view import ViewUpdate
 from shared.maths.inpainting import continued
 from shared.maths.ramp import ramp
@@ -17,7 +18,7 @@ from shared.media.frame import Picture
 from shared.model.rig import Rig
 from shared.render.canvas import Canvas
 from shared.render.texture import Texture, blend_in
-from shared.scene.attention import attention
+from shared.scene.attention import attention, masking
 from shared.scene.moment import Moment
 from shared.scene.posed_mesh import PosedMesh
 from shared.scene.residual import corrected, flow_field, softened
@@ -64,8 +65,15 @@ class Prediction:
     def attention(self) -> Floats:
         return attention(self.canvas, self.moment.state)
 
-    def corrected(self, update: ViewUpdate) -> Texture:
-        return corrected(softened(self.image, update.soft), update, self.attention)
+    def precision(self, image: Texture, tools: Tools) -> Floats:
+        """(height, width): by which a view's step is divided, given the softened `image`."""
+        return self.attention * masking(image) if Tools.MASKING in tools else self.attention
+
+    def corrected(self, update: ViewUpdate, tools: Tools) -> Texture:
+        image = softened(self.image, update.soft)
+        if not update.planes[:3].any():
+            tools &= ~Tools.MASKING  # which would change nothing
+        return corrected(image, update, self.precision(image, tools), self.attention)
 
     def view(self, image: Texture) -> View:
         state, figure = self.moment.state, self.moment.figure

@@ -38,26 +38,29 @@ def expand(plane: Plane, step: float) -> Floats:
     return wavelet.synthesise(plane.astype(np.float32) * np.float32(step))
 
 
-def corrected(image: Texture, update: ViewUpdate, attention: Floats) -> Texture:
-    """A softened prediction, with a view's coefficients added."""
+def corrected(image: Texture, update: ViewUpdate, precision: Floats, attention: Floats) -> Texture:
+    """A softened prediction, with a view's coefficients added.
+
+    Its colours were weighted by `precision`, and its matte by `attention`.
+    """
     steps = plane_steps(update.colour_step, update.matte_step)
     luma, blue, red, matte = (expand(*pair) for pair in zip(update.planes, steps, strict=True))
     result = image.copy()
-    _correct(result, luma, blue, red, matte, attention)
+    _correct(result, luma, blue, red, matte * (precision / attention), precision)
     return result
 
 
 @kernel
 def _correct(
-    image: Texture, luma: Floats, blue: Floats, red: Floats, matte: Floats, attention: Floats
+    image: Texture, luma: Floats, blue: Floats, red: Floats, matte: Floats, precision: Floats
 ) -> None:
-    height, width = attention.shape
+    height, width = precision.shape
     for y in range(height):
         for x in range(width):
             change = luma[y, x] * load(_BY_PLANE, 0) + blue[y, x] * load(_BY_PLANE, 4)
             change += red[y, x] * load(_BY_PLANE, 8) + matte[y, x] * load(_BY_PLANE, 12)
             at = image.ctypes.data + 4 * (y * width + x)
-            store_bytes(at, load_bytes(at) + change * (np.float32(1) / attention[y, x]))
+            store_bytes(at, load_bytes(at) + change * (np.float32(1) / precision[y, x]))
 
 
 def flow_field(flow: Plane) -> Floats:

@@ -14,6 +14,7 @@ from shared.render.canvas import Canvas
 from shared.render.raster import spread
 from shared.render.texture import blend_in
 from shared.render.warping import displaced
+from shared.scene.optical_flow import interpolated
 from shared.scene.posed_mesh import PosedMesh
 from shared.scene.video_decoder import VideoDecoder
 
@@ -29,6 +30,12 @@ class Overlay:
     video: Picture  # the whole picture at any size; it means nothing where `opacity` is 0
     opacity: Floats  # (rows, columns) of cells, 0 to 1
     state: State | None = None  # of the person in it, if it is to move with them
+    later: Picture | None = None  # the next frame of video, if this one is on the way to it...
+    share: float = 0.0  # ...and how far
+
+    @property
+    def videos(self) -> list[Picture]:
+        return [self.video] if self.later is None else [self.video, self.later]
 
     @property
     def is_opaque(self) -> bool:
@@ -38,6 +45,10 @@ class Overlay:
         return not self.is_opaque and bool(
             self.opacity.sum() > (before.opacity.sum() if before else 0)
         )
+
+    def towards(self, later: "Overlay", share: float) -> "Overlay":
+        opacity = self.opacity + np.float32(share) * (later.opacity - self.opacity)
+        return Overlay(self._picture(), opacity, None, later.video, share)
 
     def moved_with(self, figure: PosedMesh | None, size: tuple[int, int]) -> "Overlay":
         """Motion compensation: the video as it would be with the person posed as now."""
@@ -53,11 +64,18 @@ class Overlay:
         return Overlay(displaced(self.video, np.asarray(flow, np.float32)), self.opacity)
 
     def alone(self, size: tuple[int, int]) -> Picture:
-        return np.asarray(cv2.resize(self.video, size, interpolation=cv2.INTER_CUBIC), np.uint8)
+        return np.asarray(
+            cv2.resize(self._picture(), size, interpolation=cv2.INTER_CUBIC), np.uint8
+        )
 
     def lay_over(self, picture: Picture) -> None:
         size = picture.shape[1::-1]
         blend_in(picture, self.alone(size), np.asarray(cv2.resize(self.opacity, size)))
+
+    def _picture(self) -> Picture:
+        return (
+            self.video if self.later is None else interpolated(self.video, self.later, self.share)
+        )
 
 
 class VideoLayer:

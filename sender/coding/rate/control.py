@@ -11,6 +11,7 @@ from sender.coding.rate.tuning import (
     LEARNING_QUANTISER,
     USUAL_KBPS,
     USUAL_SPAN_PX,
+    VIDEO_MOTION_BYTES,
     VIDEO_MOTION_SHARE,
 )
 from shared.scene.residual import step_of
@@ -23,7 +24,7 @@ CODES_PER_LEVEL_HALVING = 3.0  # below the target, so that the buffer never runs
 DRIFT_PER_S = 0.2  # the share of that correction which becomes permanent each second
 DRIFT_RANGE = (-3, 9)  # finer than this, views buy too little to be worth the user's bytes
 
-VIEW_LIFE_S = 0.24  # how long a view's correction lasts, against one frame for motion's
+VIEW_LIFE_S = 0.5  # how long a view's correction lasts, against one frame for motion's
 MOTION_SHARE = 0.29  # of the budget, at most
 MOST_MOTION_KBPS = 2.4
 NEEDED_MOTION_KBPS = 1.9  # for the lips to follow speech; it comes before views...
@@ -81,6 +82,8 @@ class RateControl:
 
     def _control_motion(self, spent_bytes: int, elapsed_s: float) -> None:
         allowed = 125 * motion_kbps(self.kbps, self.is_video)
+        if self.is_video and elapsed_s:
+            allowed = min(allowed, VIDEO_MOTION_BYTES / elapsed_s)
         debt_s = self._motion_debt_s + spent_bytes / allowed - elapsed_s
         self._motion_debt_s = min(max(debt_s, -1), 3)
         step = step_of(min(self.view_quantiser, COARSEST_FOR_MOTION))

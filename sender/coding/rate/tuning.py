@@ -8,6 +8,7 @@ from protocol.picture.state import Region
 USUAL_KBPS = 8
 USUAL_SPAN_PX = 96  # the detail of a face at the usual budget, to which quantisers refer
 LAMBDA = 0.12  # the squared error that a bit has to remove, in steps squared
+MOTION_FPS = 15.0  # of the frames that are coded, where the rest can be interpolated
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ STILL_PEAK_S = 1.2  # of the peak rate, for which a caller waits
 VIDEO_FROM_KBPS, VIDEO_UNTIL_KBPS = 24.0, 18.0
 MODE_DWELL_S = 3.0  # for which the budget has to stay beyond one of those...
 VIDEO_AT_LEAST_KBPS = 10.0  # ...unless it falls below this
-VIDEO_MOTION_SHARE = 0.06  # of the budget
+VIDEO_MOTION_SHARE, VIDEO_MOTION_BYTES = 0.06, 13  # at most, of the budget and of a frame
 
 # After the model has failed, video stands in.
 MODEL_REST_S = (0.5, 4.0)  # the least and most, after it has failed

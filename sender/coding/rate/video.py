@@ -23,10 +23,13 @@ HEADER_BYTES, ACTIVITY_BYTES, ACTIVITY_EXPONENT = 18, 29, 0.75
 SPIKE_DOUBLINGS = 0.4  # a stream begins when much is happening, and it will not last
 
 MEMORY_S = 1.5  # of the rate
-# A key frame is worth its bytes once the rate is off by so many doublings, in a stream at least so
-# many seconds old, with the buffer below, or above, so many seconds.
-TOO_DEAR, TOO_CHEAP = (0.4, 0.3, 0.8), (-0.8, 2.5, 2.2)
-MOST_CHANGE = 1.6  # doublings, at one key frame
+# A stream that is too dear gets a key frame once it has wasted this share of one, as a view does.
+KEY_FRAME_PATIENCE = 0.4
+TOLERATED_EXCESS = 0.15  # doublings; leaving out a frame now and then wastes nothing
+# One that is too cheap gets it when it is off by so many doublings, at least so many seconds old,
+# and the buffer holds so many seconds.
+TOO_CHEAP = (-0.8, 2.5, 2.2)
+STRIDE, MOST_CHANGE = 0.9, 2.0  # of the excess, and in doublings, at one key frame
 RESIZING = (0.3, 2.5)  # the proper pixels have changed by such a factor
 SOFTENING_LEVEL_S = 1.5  # of the buffer, below which changes are blurred...
 BLUR_PX_PER_S = 1.0  # ...the more, the lower it is
@@ -84,25 +87,29 @@ _MEASURED_AT = VideoSetting(40_000, 58)
 class VideoRate:
     """What one stream's frames have cost, against what they were meant to."""
 
-    def __init__(self) -> None:
+    def __init__(self, key_frame_s: float = 0.0) -> None:
+        """`key_frame_s` is how much of the budget the stream's own took."""
         self.age_s = 0.0
-        self._spent = self._meant = 0.0
+        self._spent = self._meant = self._wasted_s = 0.0
+        self._key_frame_s = key_frame_s
 
     @property
     def excess(self) -> float:
         """In doublings."""
         return math.log2(self._spent / self._meant) if self._spent and self._meant else 0.0
 
-    def note(self, size: int, target: float, elapsed_s: float) -> None:
+    def note(self, size: int, target: float, elapsed_s: float, is_short: bool) -> None:
+        """`is_short` if the frame was late or blurred for want of bytes."""
         elapsed_s = min(elapsed_s, MEMORY_S / 4)
         kept = math.exp(-elapsed_s / MEMORY_S)
         self._spent, self._meant = kept * self._spent + size, kept * self._meant + target
         self.age_s += elapsed_s
+        wasted = max(1 - 2 ** (TOLERATED_EXCESS - self.excess), 0) * is_short
+        self._wasted_s = (self._wasted_s + wasted * elapsed_s) * (1 if wasted else kept)
 
     def wants_key_frame(self, setting: VideoSetting, usual: VideoSetting, level_s: float) -> bool:
         """A buffer that is full wastes the budget, and one that is low drops frames."""
-        excess, age_s, below_s = TOO_DEAR
-        if self.excess > excess and self.age_s > age_s and level_s < below_s:
+        if self._wasted_s > KEY_FRAME_PATIENCE * self._key_frame_s:
             return not setting.is_cheapest
         growth = usual.pixels / setting.pixels
         excess, age_s, above_s = TOO_CHEAP
@@ -113,5 +120,5 @@ class VideoRate:
 
     def next_setting(self, setting: VideoSetting, usual: VideoSetting) -> VideoSetting:
         """For the key frame that follows a stream at `setting`."""
-        change = min(max(0.8 * self.excess, -MOST_CHANGE), MOST_CHANGE)
+        change = min(max(STRIDE * self.excess, -MOST_CHANGE), MOST_CHANGE)
         return usual.cheaper(setting.doublings_below(usual) + change)

@@ -29,7 +29,8 @@ from shared.scene.scene import Scene
 
 FPS = (10.0, 15.0)  # with a sliver of the budget, and with plenty
 FULL_FPS_KBPS = 14.0  # an AV1 frame takes 20 bytes to say nothing
-MOVING_FPS = 10.5  # at most, of video that moves with the mesh between its frames
+BRIDGED_SHARE = 0.7  # of that, if the frames between are interpolated, or moved by the mesh
+_BRIDGE_S = 0.06  # of waiting in a bundle, without which few can be interpolated
 OVERDRAFT_S = 1.0  # of its share, that video may run ahead by for something new
 SAVINGS_S = 1.0
 KEY_FRAME_S = 1.0  # of the peak rate, at most: nothing moves while it is on its way
@@ -37,6 +38,7 @@ KEY_FRAME_SHARE = 0.8  # of the bytes in hand
 _FEWEST_BYTES = 60
 _LONGEST_WAIT_S = 0.3  # of a frame for the bytes that it needs
 _LONGEST_MOVE_S = 0.3  # for which the mesh alone can stand in for video frames
+_LATE_STRETCH = 1.2
 _STALEST_S = 1.5
 _FROZEN_S = 0.3  # video this old is worse than the model, wherever that holds again
 _MOST_BYTES = MAX_MESSAGE_BYTES - 1024  # leaves room for the cells
@@ -57,6 +59,7 @@ class VideoRegion:
 class VideoLayerEncoder:
     def __init__(self, scene: Scene, bitstream: BitstreamWriter) -> None:
         self.is_fresh = False  # whether the receiver has this very frame as video, all of it
+        self.interval_s = 0.0  # between its frames, if the budget allows
         self._scene, self._bitstream = scene, bitstream
         self._codec = codec_for(scene.tools)
         self._coder = VideoCoder(scene.size)
@@ -95,7 +98,10 @@ class VideoLayerEncoder:
         share.most = share.per_s * SAVINGS_S
         share.refill(self._bitstream.elapsed_s)
         fps = FPS[0] + min(share.per_s / 125 / FULL_FPS_KBPS, 1) * (FPS[1] - FPS[0])
-        interval_s = 1 / (min(fps, MOVING_FPS) if region.moves else fps)
+        is_bridged = Tools.INTERPOLATION in self._scene.tools and budget.bundle_s > _BRIDGE_S
+        if region.moves or (is_bridged and region.cells.all()):
+            fps *= BRIDGED_SHARE
+        self.interval_s = interval_s = 1 / fps
         if self._is_due(pyramid.time_s, region.cells, interval_s):
             self._code(pyramid, region, interval_s)
         if self._waiting and len(self._waiting[1]) <= self._spare_bytes:
@@ -150,7 +156,8 @@ class VideoLayerEncoder:
             payload = stream.encode(pyramid.picture, region.cells, blur)
             stretch = max(min(elapsed_s, _STALEST_S) / interval_s, 1) ** GAP_EXPONENT
             share = 1 if region.cells.all() else region.share
-            self._steer(stream, len(payload), share * interval_s * stretch, elapsed_s)
+            is_short = stretch > _LATE_STRETCH or buffer.level_s < SOFTENING_LEVEL_S
+            self._steer(stream, len(payload), share * interval_s * stretch, elapsed_s, is_short)
             patience = buffer.budget.bytes_per_s * _LONGEST_WAIT_S
             if len(payload) < min(self._spare_bytes + patience, _MOST_BYTES):
                 self._waiting = (region.cells, payload)
@@ -163,12 +170,14 @@ class VideoLayerEncoder:
             usual = usual.slowed_for(self._activity.levels, frame_bytes)
         self._start(pyramid, region.cells, usual)
 
-    def _steer(self, stream: VideoStream, size: int, budget_s: float, elapsed_s: float) -> None:
+    def _steer(
+        self, stream: VideoStream, size: int, budget_s: float, elapsed_s: float, is_short: bool
+    ) -> None:
         target = max(budget_s * self._bitstream.buffer.budget.bytes_per_s, _FEWEST_BYTES / 2)
         if not stream.codec.CAN_REQUANTISE:
-            self._rate.note(size, target, elapsed_s)
+            self._rate.note(size, target, elapsed_s, is_short)
             return
-        self._rate.note(round(target), target, elapsed_s)
+        self._rate.note(round(target), target, elapsed_s, False)
         excess = math.log2(size / max(target + self._share.level / 8, _FEWEST_BYTES / 2))
         quantiser = stream.setting.cheaper(min(max(excess, -1), 2) / 3).quantiser  # damped
         stream.setting = VideoSetting(stream.setting.pixels, quantiser)
@@ -184,7 +193,7 @@ class VideoLayerEncoder:
         self._stream, payload = start_stream(
             self._codec, pyramid.picture, cells, setting, most_bytes, is_lively
         )
-        self._waiting, self._rate = (cells, payload), VideoRate()
+        self._waiting, self._rate = (cells, payload), VideoRate(len(payload) / 125 / kbps)
         self._share.spend(len(payload) / 3)
 
     def _send(self, cells: Cells, payload: bytes) -> None:

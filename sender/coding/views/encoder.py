@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from protocol.jit import kernel
 from protocol.picture.points import Floats
 from protocol.picture.state import Region, Slot, served_by
+from protocol.picture.tools import Tools
 from protocol.picture.view import (
     MAX_QUANTISER,
     Draft,
@@ -48,6 +49,7 @@ _BY_CHANNEL = np.ascontiguousarray(TO_PLANES.T)
 class Source:
     """A frame and all that is known of it, ready for views to be cut."""
 
+    tools: Tools
     pyramid: Pyramid
     basis: Moment
     rig: Rig
@@ -92,9 +94,12 @@ class ViewEncoder:
         if self._codes_colour:
             self._soft = choose_prefilter(image, self._target, self._weights, self._step)
         self._softened = softened(image, self._soft)
-        planes = [np.zeros_like(self._mask)] * 4
+        planes, self._precision = [np.zeros_like(self._mask)] * 4, self._attention
         if self._codes_colour:
-            planes[:3] = [filled(plane, self._care) for plane in self._change(self._softened)]
+            self._precision = self._prediction.precision(self._softened, self._source.tools)
+            planes[:3] = [
+                filled(plane, self._care) for plane in self._change(self._softened, self._precision)
+            ]
         if self._matte is not None and self._region is not Region.ROOM:
             mask = self._mask * self._clear(cv2.BORDER_REPLICATE)  # a body goes beyond the picture
             change = self._matte.astype(np.float32) - self._softened[..., 3]
@@ -131,8 +136,11 @@ class ViewEncoder:
 
     def view(self, update: ViewUpdate) -> tuple[View, dict[Region, float]]:
         """The view as the receiver will have it, and the error left in each region it serves."""
-        image = corrected(self._softened, update, self._attention)
-        errors, masks = self._change(image)[0] ** 2, self._masks.reshape(self._care.size, -1)
+        image = corrected(self._softened, update, self._precision, self._attention)
+        errors, masks = (
+            self._change(image, self._attention)[0] ** 2,
+            self._masks.reshape(self._care.size, -1),
+        )
         coding_errors = (
             (errors * self._care).ravel() @ masks / np.maximum(self._care.ravel() @ masks, 1)
         )
@@ -140,10 +148,10 @@ class ViewEncoder:
             zip(self._served, coding_errors.tolist(), strict=True)
         )
 
-    def _change(self, image: Texture) -> Floats:
-        """(3, height, width): the luma and chroma that `image` lacks, weighted by attention."""
+    def _change(self, image: Texture, weights: Floats) -> Floats:
+        """(3, height, width): the luma and chroma that `image` lacks, weighted."""
         planes = np.empty((3, *image.shape[:2]), np.float32)
-        _difference(self._target, image, self._attention, planes)
+        _difference(self._target, image, weights, planes)
         return planes
 
     def _region_masks(self) -> Floats:

@@ -173,7 +173,7 @@ class ViewScheduler:
         figure, state = basis.figure, basis.state
         vertices = figure.vertices if figure else rig.place(state, rig.expression(state))
         matte = self._silhouettes.of(pyramid, state, vertices) if with_matte else None
-        return Source(pyramid, basis, rig, vertices, matte, clear, video)
+        return Source(self._scene.tools, pyramid, basis, rig, vertices, matte, clear, video)
 
     def _code_now(self, source: Source, plan: ViewPlan, most_bytes: float, at_once: bool) -> int:
         """Returns the bytes that the view takes."""
