@@ -37,7 +37,7 @@ def attention(canvas: Canvas, state: State) -> Floats:
 
 
 def masking(predicted: Texture) -> Floats:
-    """(height, width): how plainly an error shows. A strong edge hides one; smooth skin does not."""
+    """(height, width): how plainly an error shows. An edge hides one; smooth skin does not."""
     grey = cv2.cvtColor(predicted, cv2.COLOR_RGBA2GRAY).astype(np.float32)
     detail = grey - blurred(grey, _DETAIL_PX, 4)
     contrast = blurred(detail * detail, _CONTRAST_PX, 6) + _GRAIN**2

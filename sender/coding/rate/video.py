@@ -15,7 +15,7 @@ USUAL_QUANTISER = 57.0  # which spends about the budget on a call at PIXELS_PER_
 QUANTISERS = (24.0, 61.0)  # finer than the first, nothing more can be seen
 QUANTISERS_PER_DOUBLING = 9.0  # of the bytes
 KEY_OFFSETS_PER_DOUBLING, MOST_KEY_OFFSET = 40, 63
-GAP_EXPONENT = 0.5  # a frame's bytes grow as this power of the time since the last
+GAP_EXPONENT = 0.35  # a frame's bytes grow as this power of the time since the last
 PIXEL_DOUBLINGS = 1.4  # that double the bytes
 # A frame's bytes at _MEASURED_AT, by the thumbnail's mean change in a fifteenth of a second: a fit
 # over ten clips, good to half a doubling.
@@ -23,9 +23,10 @@ HEADER_BYTES, ACTIVITY_BYTES, ACTIVITY_EXPONENT = 18, 29, 0.75
 SPIKE_DOUBLINGS = 0.4  # a stream begins when much is happening, and it will not last
 
 MEMORY_S = 1.5  # of the rate
-# A stream that is too dear gets a key frame once it has wasted this share of one, as a view does.
-KEY_FRAME_PATIENCE = 0.4
-TOLERATED_EXCESS = 0.15  # doublings; leaving out a frame now and then wastes nothing
+# A stream that is too dear by so many doublings gets a key frame, once the time that it has lost
+# is such a share of what a key frame takes.
+TOO_DEAR, KEY_FRAME_PATIENCE = 0.35, 0.3
+OVERSPENDING_LOSS = 0.4  # of what it takes from the buffer counts as lost, since it soon will be
 # One that is too cheap gets it when it is off by so many doublings, at least so many seconds old,
 # and the buffer holds so many seconds.
 TOO_CHEAP = (-0.8, 2.5, 2.2)
@@ -90,7 +91,7 @@ class VideoRate:
     def __init__(self, key_frame_s: float = 0.0) -> None:
         """`key_frame_s` is how much of the budget the stream's own took."""
         self.age_s = 0.0
-        self._spent = self._meant = self._wasted_s = 0.0
+        self._spent = self._meant = self._lost_s = 0.0
         self._key_frame_s = key_frame_s
 
     @property
@@ -98,18 +99,17 @@ class VideoRate:
         """In doublings."""
         return math.log2(self._spent / self._meant) if self._spent and self._meant else 0.0
 
-    def note(self, size: int, target: float, elapsed_s: float, is_short: bool) -> None:
-        """`is_short` if the frame was late or blurred for want of bytes."""
+    def note(self, size: int, target: float, elapsed_s: float, lost_s: float) -> None:
+        """`lost_s` is for how long frames were left out, or blurred, for want of bytes."""
         elapsed_s = min(elapsed_s, MEMORY_S / 4)
         kept = math.exp(-elapsed_s / MEMORY_S)
         self._spent, self._meant = kept * self._spent + size, kept * self._meant + target
         self.age_s += elapsed_s
-        wasted = max(1 - 2 ** (TOLERATED_EXCESS - self.excess), 0) * is_short
-        self._wasted_s = (self._wasted_s + wasted * elapsed_s) * (1 if wasted else kept)
+        self._lost_s = max(kept * self._lost_s + lost_s, 0)
 
     def wants_key_frame(self, setting: VideoSetting, usual: VideoSetting, level_s: float) -> bool:
         """A buffer that is full wastes the budget, and one that is low drops frames."""
-        if self._wasted_s > KEY_FRAME_PATIENCE * self._key_frame_s:
+        if self.excess > TOO_DEAR and self._lost_s > KEY_FRAME_PATIENCE * self._key_frame_s:
             return not setting.is_cheapest
         growth = usual.pixels / setting.pixels
         excess, age_s, above_s = TOO_CHEAP

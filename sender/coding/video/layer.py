@@ -15,6 +15,7 @@ from sender.coding.pyramid import Pyramid
 from sender.coding.rate import tuning
 from sender.coding.rate.video import (
     GAP_EXPONENT,
+    OVERSPENDING_LOSS,
     SOFTENING_LEVEL_S,
     VideoRate,
     VideoSetting,
@@ -38,7 +39,7 @@ KEY_FRAME_SHARE = 0.8  # of the bytes in hand
 _FEWEST_BYTES = 60
 _LONGEST_WAIT_S = 0.3  # of a frame for the bytes that it needs
 _LONGEST_MOVE_S = 0.3  # for which the mesh alone can stand in for video frames
-_LATE_STRETCH = 1.2
+_LATE = 1.25  # intervals
 _STALEST_S = 1.5
 _FROZEN_S = 0.3  # video this old is worse than the model, wherever that holds again
 _MOST_BYTES = MAX_MESSAGE_BYTES - 1024  # leaves room for the cells
@@ -156,8 +157,11 @@ class VideoLayerEncoder:
             payload = stream.encode(pyramid.picture, region.cells, blur)
             stretch = max(min(elapsed_s, _STALEST_S) / interval_s, 1) ** GAP_EXPONENT
             share = 1 if region.cells.all() else region.share
-            is_short = stretch > _LATE_STRETCH or buffer.level_s < SOFTENING_LEVEL_S
-            self._steer(stream, len(payload), share * interval_s * stretch, elapsed_s, is_short)
+            lost_s = max(min(elapsed_s, _STALEST_S) - _LATE * interval_s, 0) + blur * interval_s
+            lost_s += OVERSPENDING_LOSS * (
+                len(payload) / buffer.budget.bytes_per_s - min(elapsed_s, _STALEST_S)
+            )
+            self._steer(stream, len(payload), share * interval_s * stretch, elapsed_s, lost_s)
             patience = buffer.budget.bytes_per_s * _LONGEST_WAIT_S
             if len(payload) < min(self._spare_bytes + patience, _MOST_BYTES):
                 self._waiting = (region.cells, payload)
@@ -171,13 +175,13 @@ class VideoLayerEncoder:
         self._start(pyramid, region.cells, usual)
 
     def _steer(
-        self, stream: VideoStream, size: int, budget_s: float, elapsed_s: float, is_short: bool
+        self, stream: VideoStream, size: int, budget_s: float, elapsed_s: float, lost_s: float
     ) -> None:
         target = max(budget_s * self._bitstream.buffer.budget.bytes_per_s, _FEWEST_BYTES / 2)
         if not stream.codec.CAN_REQUANTISE:
-            self._rate.note(size, target, elapsed_s, is_short)
+            self._rate.note(size, target, elapsed_s, lost_s)
             return
-        self._rate.note(round(target), target, elapsed_s, False)
+        self._rate.note(round(target), target, elapsed_s, 0.0)
         excess = math.log2(size / max(target + self._share.level / 8, _FEWEST_BYTES / 2))
         quantiser = stream.setting.cheaper(min(max(excess, -1), 2) / 3).quantiser  # damped
         stream.setting = VideoSetting(stream.setting.pixels, quantiser)
