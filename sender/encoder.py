@@ -7,6 +7,7 @@ from protocol.picture.tools import Tools
 from sender.budget import Budget
 from sender.coding.bitstream import BitstreamWriter
 from sender.coding.memory.choice import SharedModel, shared_models
+from sender.coding.modes.scene_cut import CutDetector
 from sender.coding.pyramid import Pyramid
 from sender.coding.stream import StreamEncoder
 from sender.coding.views.silhouette import Silhouettes
@@ -36,6 +37,8 @@ class Encoder:
         self._silhouettes = Silhouettes()
         self._bitstream = BitstreamWriter()
         self._stream: StreamEncoder | None = None
+        self._cuts = CutDetector()
+        self._held: Frame | None = None  # to be skipped, if another frame follows it
 
     def recall_from(self, models: Iterable[StoredModel], offered: Sequence[bytes]) -> None:
         """Before the first frame: what we remember, and the names that the receiver offers."""
@@ -54,20 +57,26 @@ class Encoder:
             self._stream = StreamEncoder(
                 (width, height), self.tools, self._bitstream, self._silhouettes, self._shared
             )
-        time_s = self._bitstream.begin(frame.time_s, self.budget)
-        if not self._stream.skip():
-            frame = Frame(fitted(frame.picture, *self._stream.scene.size), time_s)
-            self._stream.encode(Pyramid(frame), self._tracker.track(frame), refine)
+        if self._held:
+            self._bitstream.skip()
+        is_cut = self._cuts.is_cut(frame.picture)
+        if is_cut and self._held:  # the frames that were skipped then repeat the one before them
+            self._bitstream.close_bundle()
+        self._held = Frame(frame.picture, self._bitstream.begin(frame.time_s, self.budget))
+        if is_cut or not self._bitstream.may_skip(self._stream.interval_s):
+            self._code_held(refine)
         return self._bitstream.take()
 
     def flush(self) -> list[bytes]:
         """The frames that wait for a bundle to fill. Call at the end, and before a pause."""
+        self._code_held(refine=False)
         self._bitstream.close_bundle()
         return self._bitstream.take()
 
     def restart(self) -> None:
         """Begin a new stream with the next frame, within the same budget. Call `flush` first."""
         self._bitstream, self._stream = BitstreamWriter(self._bitstream.buffer), None
+        self._held = None
 
     def receive(self, message: bytes) -> list[bytes]:
         """Take a message from the back-channel, and return the answers."""
@@ -81,3 +90,9 @@ class Encoder:
         """The last frame as the receiver's model draws it; None while no face is modelled."""
         moment = self._stream.scene.basis() if self._stream else None
         return moment if moment and moment.figure else None
+
+    def _code_held(self, refine: bool) -> None:
+        held, self._held = self._held, None
+        if held and self._stream:
+            frame = Frame(fitted(held.picture, *self._stream.scene.size), held.time_s)
+            self._stream.encode(Pyramid(frame), self._tracker.track(frame), refine)

@@ -80,14 +80,15 @@ class BitstreamWriter:
         self.motion_bytes += len(message) * (kind_of(message) in (Kind.BUNDLE, Kind.STAGING))
         self._messages.append(message)
 
-    def skip(self, interval_s: float) -> bool:
-        """Skip the frame, if the next will do to code one every `interval_s`, and costs no delay."""
+    def may_skip(self, interval_s: float) -> bool:
+        """Whether a later frame of this bundle will do, to code one every `interval_s`."""
+        return self._frames_until_due(interval_s - self.elapsed_s) >= 1 and self._has_room_for(1)
+
+    def skip(self) -> None:
+        """Send only the frame's time."""
         assert self._time_s is not None
-        if self._frames_until_due(interval_s - self.elapsed_s) < 1 or not self._has_room_for(1):
-            return False
         self._begin_bundle()
         self._packer.skip(stamp(self._time_s))
-        return True
 
     def end(
         self, packet: Packet, staging: Staging, quantiser: int, interval_s: float = 0.0

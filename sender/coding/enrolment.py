@@ -16,7 +16,7 @@ RECOLLECTION_INTERVAL_S = 5.0  # a trial of the remembered models holds the pict
 # A new model throws the banks away, so video stands in for a while in case the face is known after
 # all: for this share of the time that the banks took to fill, and at most for so long.
 DOUBT_SHARE, LONGEST_DOUBT_S = 0.1, 3.0
-LEAST_DOUBT_S = 1.0  # while video is on show anyway
+DOUBT_S_PER_CHANGE = 0.7  # at least, for each time that the face has seemed to be another already
 
 
 class Enrolment:
@@ -27,7 +27,7 @@ class Enrolment:
         self._parts, self._modes = parts, modes
         self._shared = shared if Tools.MEMORY | Tools.LARGE_BANKS in parts.scene.tools else ()
         self._recollected_s = -math.inf
-        self._enrolled_s = 0.0
+        self._enrolled_s, self._changes = 0.0, 0
         self._doubt_s = 0.0  # for which a face has been in sight, and unlike the model
 
     def model_of(
@@ -44,14 +44,13 @@ class Enrolment:
             return person
         self._doubt_s += self._parts.bitstream.elapsed_s
         patience_s = min(DOUBT_SHARE * (pyramid.time_s - self._enrolled_s), LONGEST_DOUBT_S)
-        patience_s = max(
-            patience_s, LEAST_DOUBT_S * (not self._modes.is_modelled or self._modes.prefers_video)
-        )
+        patience_s = max(patience_s, min(DOUBT_S_PER_CHANGE * self._changes, LONGEST_DOUBT_S))
         if (person and self._doubt_s < patience_s) or not self._modes.may_enrol(
             face, pyramid.time_s
         ):
             return None
         self._doubt_s, self._modes.is_modelled = 0.0, False
+        self._changes += person is not None
         self.person = self._enrol(pyramid, face)
         return self.person
 

@@ -38,9 +38,12 @@ class StreamEncoder:
         self._enrolment = Enrolment(parts, self._modes, shared)
         self._confidence, self._was_found = 0, False
 
-    def skip(self) -> bool:
-        """Leave the frame to the receiver's interpolation, if it can be. Returns whether it was."""
-        return self._bitstream.skip(self._interval_s)
+    @property
+    def interval_s(self) -> float:
+        """Between coded frames. Motion at half the rate looks as good, for half the work."""
+        if Tools.INTERPOLATION not in self.scene.tools:
+            return 0.0
+        return self._video.interval_s if self._video.covers_all else 1 / tuning.MOTION_FPS
 
     def encode(self, pyramid: Pyramid, tracked: Face | None, refine: bool) -> None:
         bitstream, rate, modes = self._bitstream, self._rate, self._modes
@@ -67,14 +70,7 @@ class StreamEncoder:
                 last.lose()
                 last.views.carry_on()
             self._code_video(pyramid)
-        bitstream.end(packet, staging, rate.motion_quantiser, self._interval_s)
-
-    @property
-    def _interval_s(self) -> float:
-        """Between coded frames. Motion at half the rate looks as good, for half the work."""
-        if Tools.INTERPOLATION not in self.scene.tools:
-            return 0.0
-        return self._video.interval_s if self._video.covers_all else 1 / tuning.MOTION_FPS
+        bitstream.end(packet, staging, rate.motion_quantiser, self.interval_s)
 
     def _code_modelled(
         self, pyramid: Pyramid, face: Face, person: PersonEncoder, refine: bool

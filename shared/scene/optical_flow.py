@@ -43,13 +43,14 @@ class _Pair:
 def _flow(pair: _Pair) -> tuple[Picture, Floats]:
     """The earlier picture at the later's size, and the dense inverse search of Kroeger (2016)."""
     height, width = pair.later.shape[:2]
-    earlier = np.asarray(cv2.resize(pair.earlier, (width, height), interpolation=cv2.INTER_CUBIC))
+    resized = cv2.resize(pair.earlier, (width, height), interpolation=cv2.INTER_CUBIC)
+    earlier = np.asarray(resized, np.uint8)
     if min(width, height) < _LEAST_SIDE_PX:
         return earlier, np.zeros((height, width, 2), np.float32)
     search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
     search.setFinestScale(_finest_scale(width * height))
-    greys = (cv2.cvtColor(each, cv2.COLOR_RGB2GRAY) for each in (earlier, pair.later))
-    return earlier, np.asarray(search.calc(*greys, None), np.float32)
+    first, last = (cv2.cvtColor(each, cv2.COLOR_RGB2GRAY) for each in (earlier, pair.later))
+    return earlier, np.asarray(search.calc(first, last, np.empty(0, np.float32)), np.float32)
 
 
 def _finest_scale(pixels: int) -> int:

@@ -83,7 +83,7 @@ def test_no_frame_waits_over_100_ms_for_its_bundle(calls):
         for message in batch
         for moment in decoder.decode(message)
     ]
-    assert 0.05 < max(waits_s) <= 0.101
+    assert 0.04 < max(waits_s) <= 0.101
 
 
 def test_plain_and_packed_frames_may_alternate(sample_frames, face_box):

@@ -24,6 +24,7 @@ class ModeDecision:
         self.prefers_video = False  # by the budget, even where the model would hold
         self.is_modelled = False  # whether the model follows the person, and is fit to be shown
         self._has_av1 = Tools.AV1 | Tools.VIDEO_VIEWS in tools
+        self._enrolment_bytes = tuning.LEAST_OPENING_BYTES[self._has_av1] + tuning.PERSON_BYTES
         self._everything = np.ones(cell_grid(size)[::-1], bool)
         self._bitstream = bitstream
         self._presence = Presence()
@@ -55,7 +56,7 @@ class ModeDecision:
 
     def may_enrol(self, face: Face, time_s: float) -> bool:
         """Whether a new model of this face can be paid for, and would be good."""
-        is_affordable = self._bitstream.spare_bytes > tuning.LEAST_OPENING_BYTES[self._has_av1]
+        is_affordable = self._bitstream.spare_bytes > self._enrolment_bytes
         return is_affordable and self._presence.may_enrol(face, time_s)
 
     def note_failure(self, time_s: float) -> None:
@@ -75,7 +76,9 @@ class ModeDecision:
     def video_region(self, occlusion: Occlusion | None) -> VideoRegion | None:
         """What the model does not show."""
         if self.prefers_video or not self.is_modelled or not occlusion:
-            surplus_s = self._bitstream.buffer.level_s - tuning.VIDEO_LEVEL_S
+            buffer = self._bitstream.buffer
+            saving_s = tuning.SAVING_FACTOR * self._enrolment_bytes / buffer.budget.bytes_per_s
+            surplus_s = buffer.level_s - max(tuning.VIDEO_LEVEL_S, saving_s)
             share = max(1 + surplus_s / tuning.LEVELLING_S, tuning.LEAST_VIDEO_SHARE)
             return VideoRegion(self._everything, share, self.prefers_video and self.is_modelled)
         if occlusion.cells is None:

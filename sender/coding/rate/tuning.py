@@ -41,6 +41,8 @@ VIDEO_RESERVE_S = 0.2  # and what video for some of the cells does
 SAVING_LEVEL_S = 1.0  # below it, a slipping face has all of the buffer
 FEWEST_VIEW_BYTES = 120
 LEAST_OPENING_BYTES = {False: 600, True: 250}  # by whether it can be cut from video
+PERSON_BYTES = 120  # before that: their shape, and their first state
+SAVING_FACTOR = 1.5  # times all that, which video leaves in the buffer
 
 # Video's share of what motion leaves: for things beside the face, and more as they cover it.
 BESIDE_FACE_SHARE = 0.7

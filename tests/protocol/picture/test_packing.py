@@ -6,6 +6,7 @@ from protocol.picture.lattice import MOTION_STEPS, Lattice
 from protocol.picture.packet import Packet
 from protocol.picture.packing import MAX_BUNDLE, Packer, Unpacker
 from protocol.picture.state import HIGHEST, LOWEST, STATE_FIELDS, Region, Slot, Staging
+from protocol.picture.tools import Tools
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=40)
 MIXES = [
@@ -52,6 +53,27 @@ def test_residuals_and_levels_are_inverses_at_every_grain(seed, quantiser):
     last, moved, residuals = np.random.default_rng(seed).integers(-40, 40, (3, STATE_FIELDS))
     lattice = Lattice(last, moved, quantiser)
     assert (lattice.residuals(lattice.levels(residuals)) == residuals).all()
+
+
+def test_skipped_frames_lie_between_their_neighbours_or_repeat_the_last():
+    packer, unpacker = Packer(Tools.INTERPOLATION), Unpacker(Tools.INTERPOLATION)
+    first, last = (shot(np.full(STATE_FIELDS, level), ms) for level, ms in ((3, 65500), (12, 54)))
+    packer.add(*first)
+    messages = packer.flush()
+    for time_ms in (65530, 24):
+        packer.skip(time_ms)
+    packer.add(*last)
+    packer.skip(84)
+    shots = [each for message in messages + packer.flush() for each in unpacker.unpack(message)]
+    assert [packet.time_ms for packet, _ in shots] == [65500, 65530, 24, 54, 84]
+    assert [set(packet.levels + rest.levels) for packet, rest in shots] == [
+        {3},
+        {6},
+        {9},
+        {12},
+        {12},
+    ]
+    assert [staging.is_skipped for _, staging in shots] == [False, True, True, False, True]
 
 
 def test_a_still_face_costs_under_half_a_kilobit_a_second():

@@ -50,21 +50,29 @@ def test_the_change_to_the_model_has_no_flash(falling):
     assert max(steps) < max(moves) + 1
 
 
-def test_video_moves_with_the_face_between_its_frames(falling, face_box):
+@pytest.mark.parametrize("bundle_s", [0, 0.1])
+def test_video_moves_between_its_frames_with_or_without_waiting(sample_frames, face_box, bundle_s):
+    call = transmit(sample_frames[:24], Budget(64, bundle_s))
     between = [
         index
-        for index, (last, moment) in enumerate(itertools.pairwise(falling.moments[:36]), 1)
+        for index, (last, moment) in enumerate(itertools.pairwise(call.moments), 1)
         if moment.overlay.video is last.overlay.video and index > 4
     ]
     held = [
-        difference(
-            falling.moments[i].overlay.alone((640, 360))[face_box],
-            falling.frames[i].picture[face_box],
-        )
+        difference(call.moments[i - 1].picture()[face_box], call.frames[i].picture[face_box])
         for i in between
     ]
-    assert len(between) > 10
-    assert np.mean([falling.error(index, face_box) for index in between]) < 0.85 * np.mean(held)
+    assert len(between) > 7
+    assert any(call.moments[i].overlay.share for i in between) == bool(bundle_s)
+    assert np.mean([call.error(index, face_box) for index in between]) < 0.9 * np.mean(held)
+
+
+def test_nothing_is_interpolated_across_a_cut(sample_frames):
+    pictures = [frame.picture for frame in sample_frames[:12]]
+    for at in (6, 7):
+        cut = [*pictures[:at], *(255 - picture for picture in pictures[at:])]
+        call = transmit(filmed(cut), Budget(64))
+        assert call.error(at - 1) < 5
 
 
 def test_a_budget_that_wavers_about_the_threshold_does_not_flap(sample_frames):

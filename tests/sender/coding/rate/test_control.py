@@ -58,13 +58,14 @@ def test_video_grows_cheaper_by_its_quantiser_first_and_then_by_its_size():
     assert setting.cheaper(2).doublings_below(setting) == pytest.approx(2)
 
 
-def test_a_key_frame_is_spent_only_on_a_rate_that_is_off_and_a_buffer_that_shows_it():
-    def wants(times, level_s, frames=120):
-        rate, setting = VideoRate(), VideoSetting(50_000, 55)
+def test_a_key_frame_is_spent_only_on_a_rate_that_is_off_and_costs_something():
+    def wants(times, level_s, lost_s=0.0, frames=120, key_frame_s=0.5):
+        rate, setting = VideoRate(key_frame_s), VideoSetting(50_000, 55)
         for _ in range(frames):
-            rate.note(100 * times, 100, 0.1)
+            rate.note(100 * times, 100, 0.1, lost_s)
         return rate.wants_key_frame(setting, setting, level_s)
 
-    assert wants(2, 0.5) and wants(0.3, 4)
-    assert not any([wants(2, 3), wants(0.3, 1), wants(1, 0.5), wants(1, 4)])
-    assert wants(2, 0.5, frames=10) and not wants(0.3, 4, frames=50)  # too cheap is no hurry
+    assert wants(2, 2, lost_s=0.05) and wants(0.3, 4)
+    assert not any([wants(2, 3), wants(0.3, 1), wants(1, 0.5, lost_s=0.05), wants(1, 4)])
+    assert not wants(2, 2, lost_s=0.05, frames=10, key_frame_s=3)  # a dear one waits longer
+    assert wants(2, 2, 0.05, frames=10) and not wants(0.3, 4, frames=50)  # too cheap is no hurry
