@@ -17,6 +17,7 @@ from shared.scene.moment import Moment
 MEMORY_S = 5.0
 PRESENT_S = 0.5  # the least lag within this time is what the link gives now
 SPIKE_S = 0.2  # lags this far above that belong to a stall that is over
+GAP_MEMORY = 8  # packets
 BURST_S = 0.02  # messages this close together came at once
 PACKET_S = 0.01  # and these in one packet, with only their decoding between them
 VOICE_IN_TIME = 0.98  # the share of the other messages that we wait for
@@ -41,11 +42,14 @@ class _Lags:
         self.latest_s = -math.inf  # when the last message came
         self.first_s = math.inf
         self._is_spike = False
+        self._spike_s = SPIKE_S  # or the usual time between packets, by which their lags vary too
         self._seen: deque[tuple[float, float]] = deque(maxlen=MOST_WAITING)
 
     def add(self, lag_s: float, now_s: float, reserve_s: float) -> None:
         if now_s > self.latest_s + BURST_S:
-            is_high = bool(self._seen) and lag_s > self.needed_s + SPIKE_S
+            gap_s = min(max(now_s - self.latest_s, SPIKE_S), PRESENT_S)
+            self._spike_s += (gap_s - self._spike_s) / GAP_MEMORY
+            is_high = bool(self._seen) and lag_s > self.needed_s + self._spike_s
             self._is_spike = is_high and not self._is_spike  # twice running, it is the link's way
         elif self._is_spike:  # of all that a stall held up, only the last tells of the link
             self._seen.pop()
@@ -58,7 +62,7 @@ class _Lags:
             self._seen.popleft()
         recent_s = sorted(lag for at_s, lag in self._seen if at_s > now_s - PRESENT_S)
         present_s, middle_s = recent_s[0], recent_s[(len(recent_s) - 1) // 2]
-        bound_s = min(middle_s, present_s + SPIKE_S) + SPIKE_S
+        bound_s = min(middle_s, present_s + SPIKE_S) + self._spike_s
         usual = sorted(lag for _, lag in self._seen if lag <= bound_s)
         repaired_s = usual[len(usual) // 3] + reserve_s
         self.needed_s = max(usual[int(self._in_time * len(usual))], present_s, repaired_s)

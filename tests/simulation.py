@@ -215,8 +215,9 @@ class Caller:
         while (at_s := self.wire.arrival_s(channel.HEADER_BYTES + size, now_s)) is None:
             if channel.MAY_LOSE:
                 return None
-            assert again_s < 60, "this model of TCP cannot wait for a full buffer"
             again_s += self.call.shape.round_trip_s + 0.15
+            if self.call.download:  # by then its buffer has room again
+                size = -channel.HEADER_BYTES
         self._delivered_s = max(self._delivered_s, at_s + again_s)
         return at_s if channel.MAY_LOSE else self._delivered_s
 

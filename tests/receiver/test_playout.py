@@ -92,6 +92,18 @@ def test_pictures_wait_for_a_voice_that_is_slower():
     assert np.abs(voice_delays_s[:, None] - delays_s(shown, 0.5)).max() < 0.04
 
 
+def test_voice_in_packets_that_are_far_apart_is_waited_for_though_their_sizes_vary():
+    packets = [(0.4 * count, 0.5 + 0.3 * (count % 3 == 0)) for count in range(40)]
+    sounds = [
+        (from_s + late_s, Sound(silence(3200), from_s + part_s))
+        for from_s, late_s in packets
+        for part_s in (0, 0.2)
+    ]
+    heard = play(sounds, 17)[1]
+    assert all(given_s <= at_s for given_s, _, at_s in heard if given_s > 4)
+    assert np.ptp([at_s - sound.time_s for given_s, sound, at_s in heard if given_s > 4]) < 0.05
+
+
 def test_a_slow_first_picture_leaves_no_delay_even_in_speech():
     sounds = [(at_s + 0.06, Sound(silence(320), at_s)) for at_s in np.arange(0, 2, 0.02)]
     shown, _ = play(bundles(60, 1, lambda at_s: max(0.12 - at_s, 0.03)) + sounds, 2)

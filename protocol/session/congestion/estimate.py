@@ -51,7 +51,7 @@ class LinkEstimate:
         self._handshake_s, self._overhead_bytes = 0.0, SEGMENT_BYTES
         self._delays = Delays()
         self._queued: list[Sample] = []  # the latest run of samples that met a queue
-        self._before: tuple[float, float | None] | None = None  # rate and capacity before that run
+        self._before: tuple[float, float | None, bool] | None = None  # rate, capacity, caution
         self._backed_off_s = -math.inf
         self._loss = LossWatch()
 
@@ -132,9 +132,9 @@ class LinkEstimate:
             self._notice_sharing(now_s)
             if is_drained:
                 self._kbps = self._steady_kbps
-        if self.is_cautious:
-            is_unknown = self._capacity_kbps is None
-            self.is_cautious = is_unknown and start.is_in_doubt(self._delays, self._handshake_s)
+        self.is_cautious &= self._capacity_kbps is None
+        if self.is_cautious and (kbps := start.first_kbps(self._delays, self._handshake_s)):
+            self.is_cautious, self._kbps = False, kbps
 
     @property
     def _bound_kbps(self) -> float:
@@ -163,7 +163,8 @@ class LinkEstimate:
         ):
             return
         if self._before is None:
-            self._before, self._backed_off_s = (self._steady_kbps, self._capacity_kbps), now_s
+            self._before = self._steady_kbps, self._capacity_kbps, self.is_cautious
+            self._backed_off_s = now_s
         # Segments that TCP held behind a late one arrive in a heap; the whole run evens that out.
         arrived_kbps = min(Stretch.of(first, last).arrived_kbps for first in (older[0], older[-1]))
         queue_s = self._queue_s(last)
@@ -188,7 +189,7 @@ class LinkEstimate:
         """A small queue that went before we had done anything about it was only jitter."""
         is_small = all(self._queue_s(each) < 2 * self.jitter_s for each in self._queued)
         if self._before and not self.is_shared and sample.sent_s < self._backed_off_s and is_small:
-            self._kbps, self._capacity_kbps = self._before
+            self._kbps, self._capacity_kbps, self.is_cautious = self._before
 
     def _notice_sharing(self, now_s: float) -> None:
         """Judge what was sent since we backed off, if the queue has not even begun to fall."""

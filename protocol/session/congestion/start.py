@@ -3,6 +3,7 @@
 import math
 
 from protocol.session.congestion.delay import Delays
+from protocol.session.congestion.rates import FIRST_KBPS
 
 SLOW_HANDSHAKE_S = 0.45  # the thinnest links take longer, and would queue FIRST_KBPS for seconds
 CAUTIOUS_KBPS = 5.2  # so after the first picture we send this, until reports show room for more
@@ -12,8 +13,10 @@ TELLING_BYTES = 700  # fewer leave no queue on any link
 QUICK_HANDSHAKE_S = 0.1  # no thin link moves its 300 bytes there and back this fast
 
 
-def is_in_doubt(delays: Delays, handshake_s: float) -> bool:
-    """Whether the link may be a very thin one, whose rate has yet to show."""
+def first_kbps(delays: Delays, handshake_s: float) -> float | None:
+    """The rate to go on with; None while the link may be a very thin one that has yet to show."""
     (fewest, most), last = CAUTION_REPORTS, delays.samples[-1]
     is_slow = (last.round_trip_s or math.inf) > handshake_s + CAUTION_SLACK_S
-    return len(delays.samples) < (most if is_slow or last.total < TELLING_BYTES else fewest)
+    if len(delays.samples) < (most if is_slow or last.total < TELLING_BYTES else fewest):
+        return None
+    return CAUTIOUS_KBPS if is_slow else FIRST_KBPS
