@@ -13,7 +13,7 @@ from protocol.picture.state import Region, Slot, Staging
 from protocol.picture.tools import Tools
 from protocol.picture.video import VideoCoder, VideoUpdate
 from protocol.picture.view import ViewPiece
-from receiver.feedback import LipWatch
+from receiver.feedback import FaceWatch
 from receiver.interpolation import Interpolator, Skipped
 from receiver.views import ViewAssembler
 from shared.avatar.model import Avatar
@@ -39,7 +39,7 @@ class Decoder:
         self._carried: list[StoredModel] = []  # the last that a capture held
         self._stream: _Stream | None = None
         self._interpolator = Interpolator()
-        self._watch: LipWatch | None = None
+        self._watch: FaceWatch | None = None
 
     def decode(self, message: bytes) -> list[Moment]:
         """The frames that this message completes. Raises ProtocolError, and nothing else."""
@@ -62,7 +62,7 @@ class Decoder:
             self._stream.recall(Recall.from_bytes(message), [*self._carried, *self.models])
         if kind in (Kind.PERSON, Kind.RECALL):
             self.costume.forget_speaker()
-            self._watch = LipWatch() if self._feedback else None
+            self._watch = FaceWatch(self._stream.scene.tools) if self._feedback else None
         if self._watch and kind is Kind.CORRECTION:
             self._watch.receive(message)
         frames = self._stream.decode(kind, message)

@@ -3,6 +3,7 @@
 A lip point that the model does not allow is queried, and shown at the model's place meanwhile. The
 sender has the last word: a shape that it confirms is shown as it came, and the model learns it.
 A shape that is allowed, but new for this person, is queried too; it is shown as it came.
+So is an eye that disagrees with the other.
 """
 
 import math
@@ -13,22 +14,25 @@ import numpy as np
 
 from protocol.bucket import TokenBucket
 from protocol.picture.feedback import (
+    FIELDS,
     LEVEL_SPANS,
     LIP_POINTS,
-    MAX_LEVELS,
+    REGIONS,
     Correction,
-    Reason,
     Request,
     Verdict,
 )
-from protocol.picture.packet import HIGHEST, LOWEST, POINTS, TIME_WRAP_MS, Packet
+from protocol.picture.packet import HIGHEST, LOWEST, TIME_WRAP_MS, Packet
 from protocol.picture.points import Floats
+from protocol.picture.tools import Tools
+from receiver.eye_model import EyeModel
 from receiver.lip_model import COUNT, LipModel, lip_values
 
 ACQUAINTANCE_S = 0.3  # of watching, before anything is doubted
 REQUESTS_PER_S = 2.0  # with their answers, 0.26 kbit/s at most
 REQUEST_BURST = 3.0
 CURIOSITY_S = 0.5  # between requests about shapes that are only unusual
+EYES_EVERY_S = 1.0  # between requests about the eyes
 PATIENCE_S = 1.5  # for an answer; a geostationary link takes half of this
 # A repair eases in and out with this time constant. It never feeds the model or the next doubt, and
 # no region is queried twice at once, so the loop has nothing to oscillate with.
@@ -39,30 +43,30 @@ CREDIT_KEPT = 0.3  # each time that the model doubted wrongly; a correction rest
 LONGEST_FRAME_S = 0.2
 KEPT_FRAMES = 128  # for corrections; longer than any playout queue
 
-_HEIGHT_FIELDS = POINTS.start + 2 * np.array(LIP_POINTS) + 1
-
 
 @dataclass(eq=False)
 class _Shown:
     packet: Packet  # as it came
     time_s: float
-    shifts: Floats  # (10,), levels downwards
-    asked: set[int] = field(default_factory=set)  # lip points whose answer is awaited
+    shifts: Floats = field(default_factory=lambda: np.zeros(len(REGIONS)))  # levels of FIELDS
+    asked: set[int] = field(default_factory=set)  # places among REGIONS whose answer is awaited
 
     def repaired(self) -> Packet:
         shifts = np.rint(self.shifts).astype(int)
         if not shifts.any():
             return self.packet
         levels = np.array(self.packet.levels)
-        levels[_HEIGHT_FIELDS] += shifts
+        levels[list(FIELDS)] += shifts
         return replace(self.packet, levels=tuple(levels.clip(LOWEST, HIGHEST).tolist()))
 
 
-class LipWatch:
+class FaceWatch:
     """Watches one person. Its only clock is the packets' own, so a replay does as the call did."""
 
-    def __init__(self) -> None:
+    def __init__(self, tools: Tools = Tools.NONE) -> None:
         self._model = LipModel()
+        self._eyes = EyeModel() if Tools.EYE_FEEDBACK in tools else None
+        self._eyes_due_s = ACQUAINTANCE_S
         self._frames: deque[_Shown] = deque(maxlen=KEPT_FRAMES)
         self._outbox: deque[bytes] = deque(maxlen=round(REQUEST_BURST))
         self._requests = TokenBucket(REQUESTS_PER_S, REQUEST_BURST)
@@ -73,17 +77,20 @@ class LipWatch:
 
     def check(self, packet: Packet) -> Packet:
         """The stream's next packet as it should be shown; the same object if nothing is wrong."""
-        last = self._frames[-1] if self._frames else _Shown(packet, 0, np.zeros(COUNT))
+        last = self._frames[-1] if self._frames else _Shown(packet, 0)
         elapsed_s = (packet.time_ms - last.packet.time_ms) % TIME_WRAP_MS / 1000
-        frame = _Shown(packet, last.time_s + elapsed_s, np.zeros(COUNT))
+        frame = _Shown(packet, last.time_s + elapsed_s)
         self._frames.append(frame)
         self._requests.refill(elapsed_s)
         if packet.found:
-            misfit = self._judge(frame, min(max(elapsed_s, 1e-3), LONGEST_FRAME_S))
+            weight_s = min(max(elapsed_s, 1e-3), LONGEST_FRAME_S)
+            misfit = self._judge_lips(frame, weight_s)
+            self._judge_eyes(frame, weight_s)
             wanted = self._credit * misfit
             kept = math.exp(-elapsed_s / DAMPING_S)
             # A repair ends with its cause: eased out, it would bend a point that is right again.
-            frame.shifts = np.where(misfit != 0, kept * last.shifts - (1 - kept) * wanted, 0)
+            eased = kept * last.shifts[:COUNT] - (1 - kept) * wanted
+            frame.shifts[:COUNT] = np.where(misfit != 0, eased, 0)
         return frame.repaired()
 
     def requests(self) -> list[bytes]:
@@ -95,13 +102,15 @@ class LipWatch:
     def receive(self, message: bytes) -> None:
         """Take a CORRECTION. One that answers no open request is ignored."""
         correction = Correction.from_bytes(message)
-        point = correction.region - LIP_POINTS.start
+        point = correction.region - REGIONS.start
         queried = self._frame_at(correction.time_ms)
         if queried is None or point not in queried.asked:
             return
         queried.asked.remove(point)
         self._asked_s.pop(point, None)
-        if correction.verdict is Verdict.CORRECTED:
+        if correction.region not in LIP_POINTS:
+            queried.shifts[point] = correction.shift * (correction.verdict is Verdict.CORRECTED)
+        elif correction.verdict is Verdict.CORRECTED:
             queried.shifts[point], self._credit = correction.shift, 1.0
         elif correction.verdict is Verdict.CONFIRMED and queried.shifts[point]:
             self._believed_until_s[point] = self._frames[-1].time_s + BELIEF_S
@@ -109,7 +118,7 @@ class LipWatch:
             self._credit *= CREDIT_KEPT
             for frame in self._frames:
                 if frame.time_s >= queried.time_s:
-                    frame.shifts[:] = 0
+                    frame.shifts[:COUNT] = 0
 
     def revised(self, packet: Packet) -> Packet:
         """A packet that `check` returned, with whatever answers have come since."""
@@ -119,7 +128,7 @@ class LipWatch:
     def _frame_at(self, time_ms: int) -> _Shown | None:
         return next((f for f in reversed(self._frames) if f.packet.time_ms == time_ms), None)
 
-    def _judge(self, frame: _Shown, elapsed_s: float) -> Floats:
+    def _judge_lips(self, frame: _Shown, elapsed_s: float) -> Floats:
         """(10,): the levels by which doubted points lie too low."""
         values = lip_values(frame.packet)
         misfit: Floats = np.zeros(COUNT)
@@ -146,11 +155,15 @@ class LipWatch:
         self._model.learn(values, elapsed_s)
         return misfit
 
-    def _ask(self, frame: _Shown, point: int, levels_too_low: float) -> None:
+    def _judge_eyes(self, frame: _Shown, elapsed_s: float) -> None:
+        doubt = self._eyes and self._eyes.doubt(frame.packet, elapsed_s)
+        if doubt and frame.time_s >= self._eyes_due_s and self._requests.level >= 1:
+            self._eyes_due_s = frame.time_s + EYES_EVERY_S
+            self._ask(frame, doubt[0] - REGIONS.start, doubt[1])
+
+    def _ask(self, frame: _Shown, place: int, excess: float) -> None:
         self._requests.spend(1)
-        self._asked_s[point] = frame.time_s
-        frame.asked.add(point)
-        reason = Reason.TOO_LOW if levels_too_low > 0 else Reason.TOO_HIGH
-        distance = min(round(abs(levels_too_low)), MAX_LEVELS)
-        request = Request(frame.packet.time_ms, LIP_POINTS[point], reason, distance)
-        self._outbox.append(request.to_bytes())
+        if place < COUNT:
+            self._asked_s[place] = frame.time_s
+        frame.asked.add(place)
+        self._outbox.append(Request.about(frame.packet.time_ms, REGIONS[place], excess).to_bytes())

@@ -6,13 +6,14 @@ from pathlib import Path
 
 from benchmarks.timing.peer import peer_python
 from benchmarks.tracking.accuracy import infrared, methods, portraits, steadiness
-from benchmarks.tracking.coded import coded
+from benchmarks.tracking.coded import coded, coded_feedback
 from benchmarks.tracking.footage import Row, Setting
 from benchmarks.tracking.loop import feedback
 from facewire.call.warmup import warm_up
 
 PARTS = {
-    part.__name__: part for part in (steadiness, portraits, methods, feedback, infrared, coded)
+    part.__name__: part
+    for part in (steadiness, portraits, methods, feedback, infrared, coded, coded_feedback)
 }
 
 

@@ -38,8 +38,9 @@ class Setting:
     def calls(self) -> list[Path]:
         return sorted((self.shared / "media" / "calls").iterdir())
 
-    def clips(self) -> Iterator[list[Frame]]:
-        for path in self.calls:
+    def clips(self, names: Sequence[str] = ()) -> Iterator[list[Frame]]:
+        """The opening of every call, or of these."""
+        for path in [self.shared / "media" / "calls" / name for name in names] or self.calls:
             with open_source(path) as source:
                 opening = itertools.takewhile(lambda frame: frame.time_s < self.seconds, source)
                 yield [_shrunk(frame) for frame in opening]

@@ -16,7 +16,7 @@ from sender.tracking.lips.segmenter import LIPS
 from shared.media.frame import Frame
 from shared.model.pose import project
 
-ROUND_TRIPS_S = (0.0, 0.1, 0.4)
+ROUND_TRIPS_S = (0.0, 1.0)
 USUAL_ROUND_TRIP_S = 0.1
 LOST_ERROR = 10.0  # % of the eye span
 TRACKERS: tuple[TrackerName, ...] = ("classic", "hybrid")

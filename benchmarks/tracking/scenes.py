@@ -50,6 +50,8 @@ BLEMISHES = (
 )
 CLEAN_S = 1.0  # before the blemish appears; it then stays
 
+GLINT = Blemish(("eye_outer_r", "eye_inner_r"), (0.05, 0.04), (255, 255, 255), 0.4)  # on a lens
+
 
 def blemished(
     frames: Iterable[Frame], faces: Iterable[Face | None], blemish: Blemish

@@ -19,9 +19,8 @@ from protocol.capture.record import Note, Record
 from protocol.errors import ProtocolError
 from protocol.kinds import Kind, checked_kind, kind_of
 from protocol.picture.enrolment import Format
-from protocol.picture.feedback import Correction, Request
+from protocol.picture.feedback import REGION_NAMES, Correction, Request
 from protocol.picture.packet import Packet
-from protocol.picture.points import POINT_NAMES
 from protocol.picture.timeline import Timeline
 from protocol.signalling.handshake import Hello
 from protocol.signalling.signals import nearest_s
@@ -177,7 +176,7 @@ class Survey:
             direction=self.sides[record.outgoing].direction,
             recorded_s=record.time_s,
             frame_s=round(nearest_s(request.time_ms / 1000, last.time_s if last else 0), 3),
-            region=POINT_NAMES[request.region],
+            region=REGION_NAMES[request.region],
             reason=request.reason.name.lower(),
             distance=request.distance,
         )

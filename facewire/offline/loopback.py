@@ -8,7 +8,7 @@ from protocol.picture.timeline import Timeline
 from protocol.session.voice import CODECS
 from protocol.signalling.handshake import Capability, Hello
 from protocol.signalling.signals import Bye
-from receiver.feedback import LipWatch
+from receiver.feedback import FaceWatch
 from sender.choice import PictureEncoder
 from sender.sources import SoundSource
 from sender.voice.encoder import BEST_KBPS, VoiceEncoder
@@ -18,7 +18,7 @@ VOICE_SPAN_S = 0.06  # nobody is waiting, so messages are long and their headers
 
 
 class Loopback:
-    """The receiving end only watches the lips: it draws nothing, which would double the work."""
+    """The receiving end only watches the face: it draws nothing, which would double the work."""
 
     def __init__(
         self,
@@ -34,7 +34,7 @@ class Loopback:
         self._voice = VoiceEncoder(min(encoder.budget.kbps or BEST_KBPS, BEST_KBPS), VOICE_SPAN_S)
         self._feedback = feedback
         self._timeline = Timeline()
-        self._watch: LipWatch | None = None
+        self._watch: FaceWatch | None = None
         self._bytes: Counter[bool] = Counter()  # by whether they are voice
         self._frame_count = 0
         self._time_s = self._end_s = 0.0
@@ -80,7 +80,7 @@ class Loopback:
 
     def _receive(self, message: bytes) -> None:
         if kind_of(message) in (Kind.PERSON, Kind.RECALL):
-            self._watch = LipWatch()
+            self._watch = FaceWatch(self._timeline.tools)
         packets = self._timeline.packets(message)
         if self._watch is None:
             return

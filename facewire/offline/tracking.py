@@ -4,7 +4,8 @@ from collections import deque
 
 from protocol.picture.feedback import Request
 from protocol.picture.packet import Packet
-from receiver.feedback import LipWatch
+from protocol.picture.tools import Tools
+from receiver.feedback import FaceWatch
 from sender.feedback import FeedbackTracker
 from sender.tracking.face import Face, Tracker
 from shared.media.frame import Frame
@@ -14,7 +15,7 @@ class TrackingLoop:
     """Both ends in one process, with a link between them whose clock is the frames' own."""
 
     def __init__(self, tracker: Tracker, round_trip_s: float = 0.0) -> None:
-        self.watch = LipWatch()
+        self.watch = FaceWatch(Tools.EYE_FEEDBACK)
         self.packet: Packet | None = None  # the last frame's, as the receiver would first show it
         self.requests: list[Request] = []  # those that the last frame raised
         self.spent_bytes = 0  # on requests and corrections

@@ -13,6 +13,7 @@ class Timeline:
 
     def __init__(self) -> None:
         self._clock, self._unpacker = Clock(), Unpacker()
+        self.tools = Tools.NONE  # of the latest stream
 
     def packets(self, message: bytes) -> list[tuple[float, Packet]]:
         """The packets that a message completes, each with its time in the stream."""
@@ -22,8 +23,8 @@ class Timeline:
         """The same, each with its staging."""
         match kind_of(message):
             case Kind.FORMAT:
-                tools = Tools(Format.from_bytes(message).tools)
-                self._clock, self._unpacker = Clock(), Unpacker(tools)
+                self.tools = Tools(Format.from_bytes(message).tools)
+                self._clock, self._unpacker = Clock(), Unpacker(self.tools)
             case Kind.GAP:
                 self._clock.skip(Gap.from_bytes(message))
             case Kind.PACKET | Kind.BUNDLE | Kind.STAGING:

@@ -14,4 +14,5 @@ class Tools(IntFlag):
     MEMORY = 0x10  # a stream may recall the model that an earlier one left
     MASKING = 0x20  # a view's step grows with the contrast of its prediction
     INTERPOLATION = 0x40  # a packed frame may be only a time, between two that are coded
-    ALL = 0x7F
+    EYE_FEEDBACK = 0x80  # the back-channel may ask about an eye
+    ALL = 0xFF

@@ -48,6 +48,7 @@ def sketch(picture: Picture, face: Face | None, regions: Iterable[int] = ()) -> 
         draw(np.array([nose, nose + AXIS_LENGTH * span * axis]), colour)
     for point in face.points:
         draw(point + thickness * _CIRCLE, POINT_COLOUR)
+    places = np.vstack([face.points, face.iris, face.iris])  # as REGION_NAMES
     for region in regions:
-        draw(face.points[region] + REGION_HALF_SIDE * span * _SQUARE, REQUEST_COLOUR)
+        draw(places[region] + REGION_HALF_SIDE * span * _SQUARE, REQUEST_COLOUR)
     return drawn

@@ -11,6 +11,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from benchmarks.tracking.scenes import GLINT, blemished
 from facewire.offline.loopback import Loopback
 from protocol.capture.file import CaptureWriter
 from protocol.kinds import Kind
@@ -150,6 +151,15 @@ def likeness(path):
     """An avatar that is sent in pieces: a small copy, then a sharper one with its training."""
     frames = [Frame(frame.picture, 4 * frame.time_s) for frame in excerpt(48)]
     encode(path, AvatarEncoder(load_avatar(AVATARS["trained"]), Budget(16)), frames)
+
+
+def glint(path):
+    """A glint on one eye, which the receiver asks about and the sender corrects."""
+    frames, tracker = excerpt(48)[::2], make_tracker()
+    marred = blemished(frames, [tracker.track(frame) for frame in frames], GLINT)
+    encoder = Encoder()
+    encoder.tools = Tools.EYE_FEEDBACK
+    encode(path, encoder, marred)
 
 
 def puffed(path):

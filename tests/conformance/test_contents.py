@@ -9,6 +9,7 @@ from protocol.capture.file import read_capture
 from protocol.kinds import Kind
 from protocol.picture.clock import Gap
 from protocol.picture.enrolment import Format, Person
+from protocol.picture.feedback import LIP_POINTS, Correction
 from protocol.picture.packing import Unpacker
 from protocol.picture.state import LIGHT, ROOM, Region
 from protocol.picture.video import VideoCoder
@@ -107,3 +108,8 @@ def test_puffed_puffs_its_cheeks_and_its_avatar_holds_views_and_a_mouth():
     drawn = load_avatar(AVATARS["drawn"])
     assert [view.activations[-1] for view in drawn.views] == [0, 1]
     assert drawn.mouth[2, 16].min() > 200 > 30 > drawn.mouth[16, 16].max()
+
+
+def test_glint_has_a_correction_that_moves_an_eye():
+    corrections = map(Correction.from_bytes, sent("glint", Kind.CORRECTION))
+    assert any(each.shift and each.region not in LIP_POINTS for each in corrections)

@@ -13,7 +13,7 @@ from protocol.errors import ProtocolError
 from protocol.limits import MAX_SIDE_PX, MIN_SIDE_PX
 from protocol.picture.clock import MAX_WRAPS, Gap
 from protocol.picture.enrolment import Format
-from protocol.picture.feedback import LIP_POINTS, MAX_LEVELS, Correction, Reason, Request, Verdict
+from protocol.picture.feedback import MAX_LEVELS, REGIONS, Correction, Request, Verdict
 from protocol.picture.memory import Recall
 from protocol.session.voice import Codec, Voice
 from protocol.signalling.handshake import Hello
@@ -25,7 +25,7 @@ from protocol.signalling.terms import Terms
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=80)
 
 stamps, sides = st.integers(0, 65535), st.integers(MIN_SIDE_PX, MAX_SIDE_PX)
-lips, levels = st.sampled_from(LIP_POINTS), st.integers(-MAX_LEVELS, MAX_LEVELS)
+regions, levels = st.sampled_from(REGIONS), st.integers(-MAX_LEVELS, MAX_LEVELS)
 CONTROLS = {
     Hello: st.builds(Hello, capabilities=st.integers(0, 2**32)),
     Format: st.builds(Format, sides, sides),
@@ -33,8 +33,8 @@ CONTROLS = {
         Recall, st.just(bytes(8)), st.integers(0, 127), *[st.binary(min_size=21, max_size=21)] * 2
     ),
     Gap: st.builds(Gap, st.integers(1, MAX_WRAPS)),
-    Request: st.builds(Request, stamps, lips, st.sampled_from(Reason), levels.map(abs)),
-    Correction: st.builds(Correction, stamps, lips, st.sampled_from(Verdict), levels),
+    Request: st.builds(Request.about, stamps, regions, levels),
+    Correction: st.builds(Correction, stamps, regions, st.sampled_from(Verdict), levels),
     Status: st.builds(Status, stamps, st.booleans(), st.booleans(), st.booleans()),
     Bye: st.builds(Bye, st.integers(0, 255)),
     Terms: st.builds(Terms, stamps, st.booleans(), price=st.floats(0, 9), cap=stamps),

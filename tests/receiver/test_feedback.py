@@ -4,10 +4,19 @@ import numpy as np
 import pytest
 
 from protocol.errors import ProtocolError
-from protocol.picture.feedback import LEVEL_SPANS, Correction, Reason, Request, Verdict
+from protocol.picture.feedback import (
+    IRISES,
+    LEVEL_SPANS,
+    LIDS,
+    Correction,
+    Reason,
+    Request,
+    Verdict,
+)
 from protocol.picture.packet import Packet, Pose
 from protocol.picture.points import AVERAGE_POINTS, POINT, POINT_NAMES
-from receiver.feedback import LipWatch
+from protocol.picture.tools import Tools
+from receiver.feedback import FaceWatch
 
 FPS = 30
 BAD = POINT["lip_upper_l"]
@@ -16,13 +25,13 @@ JAW = [at for at, name in enumerate(POINT_NAMES) if "lower" in name or name == "
 CORNERS = [POINT["mouth_corner_r"], POINT["mouth_corner_l"]]
 
 
-def packet(frame, slip=0.0, jaw=0.0):
+def packet(frame, slip=0.0, jaw=0.0, gaze=(0, 0), eyes=(0.3, 0.3)):
     points = AVERAGE_POINTS[:, :2].copy()
     points[BAD, 1] += slip
     points[JAW, 1] += jaw
     points[CORNERS, 1] += 0.4 * jaw
     pose = Pose(0, 0, 0, 320, 200, 100)
-    return Packet.quantise(frame / FPS, pose, points, np.zeros((2, 2)), np.full(2, 0.3))
+    return Packet.quantise(frame / FPS, pose, points, np.c_[gaze, (0, 0)], np.array(eyes))
 
 
 def slip_of(shown):
@@ -32,7 +41,7 @@ def slip_of(shown):
 @pytest.fixture
 def watch():
     """One that has seen a second of a face at rest."""
-    watch = LipWatch()
+    watch = FaceWatch()
     for frame in range(FPS):
         watch.check(packet(frame))
     assert watch.requests() == []
@@ -117,3 +126,41 @@ def test_a_request_out_of_range_is_refused(fields):
     assert Request.from_bytes(bytes([Request.KIND]) + b"\x94\x00\x0e\x00\x01").region == 14
     with pytest.raises(ProtocolError, match="malformed"):
         Request.from_bytes(bytes([Request.KIND]) + b"\x94" + fields)
+
+
+def after_rest(tools=Tools.EYE_FEEDBACK, **eyes):
+    watch = FaceWatch(tools)
+    for frame in range(FPS):
+        watch.check(packet(frame))
+    odd = packet(FPS, **eyes)
+    assert watch.check(odd) is odd  # it may be a wink
+    return watch, odd
+
+
+@pytest.mark.parametrize(
+    ("eyes", "region", "reason"),
+    [
+        ({"gaze": (0.125, 0)}, IRISES[0], Reason.TOO_LARGE),
+        ({"gaze": (0, -0.125)}, IRISES[1], Reason.TOO_SMALL),
+        ({"eyes": (0.3, 0.175)}, LIDS[1], Reason.TOO_SMALL),
+    ],
+)
+def test_an_eye_that_leaves_the_other_is_queried_and_moved_only_if_corrected(eyes, region, reason):
+    watch, odd = after_rest(**eyes)
+    (request,) = map(Request.from_bytes, watch.requests())
+    assert request == Request(1000, region, reason, 32)
+    watch.receive(Correction(1000, region, Verdict.CORRECTED, request.wanted).to_bytes())
+    assert watch.revised(odd) == packet(FPS)
+
+    watch, odd = after_rest(**eyes)
+    answer(watch, Verdict.CONFIRMED, shift=9)
+    assert watch.revised(odd) is odd
+
+
+@pytest.mark.parametrize("eyes", [{"gaze": (0.2, 0.2)}, {"eyes": (0, 0), "gaze": (0.2, 0)}])
+def test_a_glance_and_a_blink_raise_no_doubt(eyes):
+    assert after_rest(**eyes)[0].requests() == []
+
+
+def test_a_sender_of_the_first_release_is_never_asked_about_an_eye():
+    assert after_rest(Tools.NONE, gaze=(0.2, 0))[0].requests() == []

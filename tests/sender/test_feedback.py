@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 from benchmarks.tracking.loop import shown_lips
-from benchmarks.tracking.scenes import BLEMISHES, blemished
-from protocol.picture.feedback import Correction, Reason, Request, Verdict
+from benchmarks.tracking.scenes import BLEMISHES, GLINT, blemished
+from facewire.offline.tracking import TrackingLoop
+from protocol.picture.feedback import IRISES, LIDS, Correction, Reason, Request, Verdict
 from protocol.picture.packet import stamp
 from protocol.picture.points import POINT
 from sender.feedback import BUFFER_S, FeedbackTracker
-from sender.sources import SAMPLE_CLIP
+from sender.sources import SAMPLE_CLIP, SAMPLE_FACE_FROM_S
 from sender.sources.file import FileSource
 from sender.tracking.choice import make_tracker
 from shared.media.frame import Frame
@@ -98,3 +99,23 @@ def test_the_loop_lowers_the_error_of_marred_lips_and_leaves_clean_ones(name, sa
         for trip_s in (None, 0.1)
     )
     assert with_loop < without
+
+
+@pytest.mark.parametrize("region", [*IRISES, *LIDS])
+def test_an_eye_with_no_glint_is_confirmed_whatever_the_model_says(region, sample_frames):
+    sender = FeedbackTracker(make_tracker())
+    sender.track(sample_frames[0])
+    answer = sender.answer(Request.about(0, region, 60).to_bytes())
+    assert Correction.from_bytes(answer) == Correction(0, region, Verdict.CONFIRMED)
+
+
+def test_the_loop_finds_a_glint_and_brings_the_gaze_back():
+    with FileSource(SAMPLE_CLIP, skip_s=SAMPLE_FACE_FROM_S) as source:
+        frames = list(itertools.islice(source, 0, 48, 2))
+    faces = list(map(make_tracker().track, frames))
+    marred = list(blemished(frames, faces, GLINT))
+    errors = []
+    for tracker in (make_tracker(), TrackingLoop(make_tracker(), 0.1)):
+        gazes = np.array([tracker.track(frame).gaze[0, 0] for frame in marred])
+        errors.append(np.abs(gazes - [face.gaze[0, 0] for face in faces])[-6:].mean())
+    assert errors[1] < 0.5 * errors[0]

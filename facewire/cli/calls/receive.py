@@ -43,7 +43,7 @@ def receive(
     headless: Headless = False,
     once: Annotated[bool, Parameter(help="End after one sender.", negative=())] = False,
     feedback: Annotated[
-        bool, Parameter(help="Ask the sender for a second look at lips that seem wrong.")
+        bool, Parameter(help="Ask the sender for a second look at lips or eyes that seem wrong.")
     ] = True,
     avatar: AvatarFile = None,
     code: Code = None,

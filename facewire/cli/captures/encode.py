@@ -30,7 +30,7 @@ def encode(
     kbps: Kbps = None,
     tracker: TrackerName = "hybrid",
     feedback: Annotated[
-        bool, Parameter(help="Run the receiver's requests for a second look at the lips.")
+        bool, Parameter(help="Run the receiver's requests for a second look at lips or eyes.")
     ] = True,
     sound: Annotated[
         bool, Parameter(help="Include the file's sound track, or the microphone.")

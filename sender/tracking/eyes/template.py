@@ -60,6 +60,11 @@ class EyePatch:
     def template(self, upper: float, lower: float) -> Template:
         return Template(float(_MIDDLE[0]), float(_MIDDLE[1]), self.half_width, 0, upper, lower)
 
+    def measures(self, marks: Floats) -> tuple[float, float]:
+        """The sideways gaze and the eye ratio, in eye widths."""
+        width = 2 * self.half_width
+        return (marks[0, 0] - _MIDDLE[0]) / width, (marks[2, 1] - marks[1, 1]) / width
+
     def eye(self, marks: Floats) -> Eye:
         """The eye at these pixels of the patch: iris, upper lid, lower lid, then any outline."""
         seen = self.crop.to_picture(marks)
