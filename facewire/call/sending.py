@@ -160,7 +160,7 @@ class Transmission:
             is_wanted = self._sending.pace.can_wait or self._adapter.wants_frame(frame.time_s)
             if effort is not Effort.SKIP and is_wanted:
                 began_s = time.monotonic()
-                await self._in_worker(self._encode, encoder, frame, self._budget(), effort)
+                await self._in_worker(self._encode, encoder, frame, self._budget(pacer), effort)
                 self.strain.note_encoding(time.monotonic() - began_s)
             elif effort is Effort.SKIP and not is_flushed:
                 await self._flush(encoder)
@@ -193,8 +193,9 @@ class Transmission:
             self.strain.drop()
         return effort
 
-    def _budget(self) -> Budget:
+    def _budget(self, pacer: Pacer) -> Budget:
         budget = self._adapter.budget(time.monotonic())
+        budget = replace(budget, bundle_s=max(budget.bundle_s, pacer.bundle_s))
         if budget.kbps is None or budget.peak_kbps is None:
             return budget
         kbps, peak_kbps = max(self.share * budget.kbps, MIN_KBPS), self.share * budget.peak_kbps

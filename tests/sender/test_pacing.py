@@ -51,6 +51,20 @@ def test_one_slow_frame_costs_no_others():
     assert Effort.SKIP not in efforts
 
 
+@pytest.mark.parametrize("pace", [Pace.LIVE, Pace.CAMERA])
+def test_only_lasting_lateness_makes_frames_wait_for_each_other_and_then_for_a_minute(pace):
+    pacer = Pacer(pace, 0.0)
+
+    def bundle_s(start_s, end_s, late_s):
+        for frame in range(round(30 * start_s), round(30 * end_s)):
+            pacer.effort(frame / 30, frame / 30 + late_s)
+        return pacer.bundle_s
+
+    assert bundle_s(0, 0.6, late_s=0.2) == bundle_s(0.6, 5, late_s=0) == 0
+    assert bundle_s(5, 6.2, late_s=0.02) == bundle_s(6.2, 65, late_s=0) >= 2 / 30
+    assert bundle_s(65, 68, late_s=0) == 0
+
+
 def test_a_file_loses_no_frame_on_any_machine():
     assert Effort.SKIP not in work(Pace.FILE, 0.2, 0.1)[0]
 
