@@ -65,6 +65,8 @@ class Encoder:
         self._held = Frame(frame.picture, self._bitstream.begin(frame.time_s, self.budget))
         if is_cut or not self._bitstream.may_skip(self._stream.interval_s):
             self._code_held(refine)
+        else:
+            self._stream.work_ahead()
         return self._bitstream.take()
 
     def flush(self) -> list[bytes]:

@@ -45,6 +45,11 @@ class StreamEncoder:
             return 0.0
         return self._video.interval_s if self._video.covers_all else 1 / tuning.MOTION_FPS
 
+    def work_ahead(self) -> None:
+        """Use the time of a frame that is skipped."""
+        if person := self._enrolment.person:
+            person.views.work_ahead()
+
     def encode(self, pyramid: Pyramid, tracked: Face | None, refine: bool) -> None:
         bitstream, rate, modes = self._bitstream, self._rate, self._modes
         modes.weigh_budget()

@@ -1,7 +1,7 @@
 """Spreads the work and the bytes of views over frames, so that none is late or over budget."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Generator, Iterator
 from dataclasses import replace
 
 import cv2
@@ -43,8 +43,10 @@ class ViewScheduler:
         self._scene, self._bitstream, self._planner = scene, bitstream, planner
         self._estimator, self._silhouettes = estimator, silhouettes
         self._job: Iterator[bool] | None = None  # a view that takes several frames to code
+        self._may_work_ahead = False  # as the job yields: whether its next step sends nothing
         self._has_given_way = False
         self._room_s = 0.0  # when the room was last cut from video
+        self._room_plan: ViewPlan | None = None  # that waits for the hair's view
         self._learning = TokenBucket(0, math.inf)  # bytes, for views from video
 
     @property
@@ -85,19 +87,24 @@ class ViewScheduler:
 
         def may(region: Region) -> bool:
             is_funded = region in FEATURES or (has_funds and region is not Region.ROOM)
-            return is_funded and self.is_idle and self._can_afford(region)
+            return is_funded and self._can_afford(region)
 
-        if may(Region.HAIR) and pyramid.time_s > self._room_s + tuning.ROOM_LEARNING_S:
-            self._room_s = pyramid.time_s  # the room is what a fresh outline leaves
-            plans = self._planner.opening([Region.ROOM, Region.HAIR], self._span_px)[::-1]
-        else:
-            plans = list(filter(None, [self._planner.next_plan(self._span_px, may)]))
-        for plan in plans:
-            is_large = plan.region not in FEATURES
-            source = self._source(pyramid, None, video, with_matte=is_large)
-            plan = replace(plan, codes_colour=False)
+        plan: ViewPlan | None
+        if self._room_plan and self.is_idle:  # the room is what a fresh outline leaves
+            plan, self._room_plan = self._room_plan, None
+        elif may(Region.HAIR) and pyramid.time_s > self._room_s + tuning.ROOM_LEARNING_S:
+            self._room_s = pyramid.time_s
+            self._room_plan, plan = self._planner.opening([Region.ROOM, Region.HAIR], self._span_px)
+        elif not (plan := self._planner.next_plan(self._span_px, may)):
+            return
+        plan = replace(plan, codes_colour=False)
+        source = self._source(pyramid, None, video, with_matte=plan.region not in FEATURES)
+        if plan.region in FEATURES:
             size = self._code_now(source, plan, self._most_bytes(plan.region), at_once=True)
-            learning.spend(size + tuning.LEARNING_BYTES_PER_PX * plan.span_px**2 * is_large)
+            learning.spend(size)
+        else:
+            self.writer.announce(plan.region)
+            self._job, self._may_work_ahead = self._learn_slowly(source, plan), True
 
     def without_person(self, pyramid: Pyramid) -> Picture:
         """The frame, for a still from which only the room will be cut."""
@@ -113,6 +120,11 @@ class ViewScheduler:
         """Go on with a view that takes several frames to code, or to send."""
         self._send_on()
         self._code_on()
+
+    def work_ahead(self) -> None:
+        """Use the time of a frame that is skipped."""
+        if self._may_work_ahead:
+            self._code_on()
 
     def next_plan(self, refine: bool) -> ViewPlan | None:
         """A plan for a new view, or else a step of the job under way: both would be too slow.
@@ -148,8 +160,10 @@ class ViewScheduler:
             self._estimator.restock(region)
 
     def _code_on(self) -> None:
-        if self._job and not next(self._job, False):
-            self._job = None
+        try:
+            self._may_work_ahead = next(self._job) if self._job else False
+        except StopIteration:
+            self._job, self._may_work_ahead = None, False
 
     def _most_bytes(self, region: Region) -> float:
         """Eyes, mouth and a slipping face may take what the other regions have to leave."""
@@ -181,17 +195,22 @@ class ViewScheduler:
         encoder.analyse()
         return self._settle(source, plan, self.writer.write(encoder, plan, most_bytes, at_once))
 
-    def _code_slowly(self, source: Source, plan: ViewPlan) -> Iterator[bool]:
-        """A large view is four frames' work, but the face's only two: that goes stale quickly."""
+    def _learn_slowly(self, source: Source, plan: ViewPlan) -> Iterator[bool]:
+        size = yield from self._code_slowly(source, plan)
+        self._learning.spend(size + tuning.LEARNING_BYTES_PER_PX * plan.span_px**2)
+
+    def _code_slowly(self, source: Source, plan: ViewPlan) -> Generator[bool, None, int]:
+        """A large view is four frames' work, but a face on show only two: it goes stale quickly."""
+        is_pressing = plan.region is Region.FACE and source.video is None
         encoder = ViewEncoder(source, plan)
-        yield True
+        yield not is_pressing
         encoder.analyse()
-        if plan.region is not Region.FACE:
-            yield True
+        if not is_pressing:
+            yield False
         while not self.writer.is_idle:
-            yield True
-        most_bytes = self._most_bytes(plan.region)
-        self._settle(source, plan, self.writer.write(encoder, plan, most_bytes, at_once=False))
+            yield False
+        coded = self.writer.write(encoder, plan, self._most_bytes(plan.region), at_once=False)
+        return self._settle(source, plan, coded)
 
     def _settle(self, source: Source, plan: ViewPlan, coded: CodedView) -> int:
         self._planner.settle(plan, coded.quantiser, coded.coding_errors)

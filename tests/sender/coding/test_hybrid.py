@@ -8,8 +8,10 @@ import pytest
 from protocol.errors import ProtocolError
 from protocol.kinds import Kind
 from protocol.picture.enrolment import Format
+from protocol.picture.state import FEATURES
 from protocol.picture.tools import Tools
 from protocol.picture.video import VideoCoder
+from protocol.picture.view import ViewPiece
 from receiver.decoder import Decoder
 from sender.budget import Budget
 from tests.codec import box_around, difference, faces_in, filmed, transmit
@@ -40,6 +42,16 @@ def test_a_wide_link_carries_video_and_leaves_a_good_model(falling, face_box):
     )
     assert rich < 0.85 * poor
     assert falling.bytes_of(Kind.VIEW) < 0.1 * falling.bytes_of(Kind.VIDEO)
+
+
+def test_a_large_view_is_cut_from_video_over_several_frames_and_is_alike_at_both_ends(falling):
+    messages = [message for batch in falling.sent[1:36] for message in batch]
+    pieces = [ViewPiece.from_bytes(message) for message in messages if message[0] == Kind.VIEW]
+    large = [piece for piece in pieces if piece.region not in FEATURES]
+    assert any(piece.last for piece in large)
+    assert not any(piece.first and piece.last for piece in large)
+    ours, theirs = falling.encoder.model(), falling.decoder.model()
+    assert [view.planes for view in ours.views] == [view.planes for view in theirs.views]
 
 
 def test_the_change_to_the_model_has_no_flash(falling):
