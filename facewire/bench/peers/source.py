@@ -1,6 +1,6 @@
 """A clip as the peers are given it: in YUV, at any size.
 
-A trip through RGB rounds and clips, which costs AV1 up to a tenth of its bytes. So the peers get
+A trip through RGB rounds and clips, which can cost AV1 8% of its bytes. So the peers get
 the file's own planes, whenever those are the very pictures that the clip shows.
 """
 
