@@ -33,10 +33,11 @@ class Setting:
     shared: Path  # holds media/ and tools/
     peer_python: Path
     seconds: float  # of each clip
+    only: str = "*"  # a pattern for the calls' names
 
     @property
     def calls(self) -> list[Path]:
-        return sorted((self.shared / "media" / "calls").iterdir())
+        return sorted((self.shared / "media" / "calls").glob(self.only))
 
     def clips(self, names: Sequence[str] = ()) -> Iterator[list[Frame]]:
         """The opening of every call, or of these."""

@@ -17,11 +17,13 @@ from shared.avatar.expression import Expression, lip_gap
 from shared.avatar.model import VIEW_SPAN_PX, ExampleView, Front
 from shared.avatar.motor import MAX_ACTIVATION, Interpolator, ModelPose, point_moves
 from shared.avatar.muscles import MUSCLE_NAMES
+from shared.maths.ramp import ramp
 
 SAME_VIEW = 0.97  # the correlation above which a picture makes no new view; the paper's theta
 SAME_LOOK = 0.95  # a face at rest may differ this much from itself
 SEARCH_PX = 2  # views are replicated over shifts of up to this much
 _LIGHT_BLUR = 0.15  # eye spans; what is broader is the room's light, not the face
+_YAW_DEG = (30, 45)  # over which the points take over, as the head hides a cheek
 _LEAST_ACTIVATION = 0.15  # scores wander with pose and light, and a face at rest must not twitch
 
 _Box: TypeAlias = tuple[tuple[float, float], tuple[float, float]]
@@ -86,7 +88,9 @@ class ViewMotor:
         *muscles, puff = self.activations(front)
         moves, jaw = point_moves(muscles * (1 - _JAW)), point_moves(_JAW)
         moves += jaw * max(lip_gap(tracked.moves) - lip_gap(moves), 0) / lip_gap(jaw)
-        return replace(tracked, moves=moves, puff=min(float(puff), 1))
+        share = float(ramp(abs(tracked.turn[0]), *_YAW_DEG[::-1]))
+        moves = tracked.moves + share * (moves - tracked.moves)
+        return replace(tracked, moves=moves, puff=share * min(float(puff), 1))
 
 
 def is_like(front: Front, others: Sequence[Front]) -> bool:

@@ -83,6 +83,11 @@ def test_the_lips_still_part_as_they_were_tracked(trained):
     assert by_views > 0.1
 
 
+def test_a_head_turned_far_away_is_left_to_the_points(trained):
+    shown = received(trained, looking(*CREASES[PUFF]), yaw=50)
+    assert (shown.puff, np.abs(shown.moves).max()) == (0, pytest.approx(0, abs=0.01))
+
+
 def test_the_pictures_of_the_person_are_never_sent(trained):
     def files(avatar):
         frames = played([face()] * 3, avatar, picture=looking())
