@@ -63,6 +63,8 @@ class Encoder:
         if is_cut and self._held:  # the frames that were skipped then repeat the one before them
             self._bitstream.close_bundle()
         self._held = Frame(frame.picture, self._bitstream.begin(frame.time_s, self.budget))
+        if is_cut:
+            self._stream.note_cut()
         if is_cut or not self._bitstream.may_skip(self._stream.interval_s):
             self._code_held(refine)
         else:

@@ -50,6 +50,11 @@ class StreamEncoder:
         if person := self._enrolment.person:
             person.views.work_ahead()
 
+    def note_cut(self) -> None:
+        """What the coming frame lacks is not missing for a moment, but gone."""
+        self._modes.note_cut()
+        self._video.note_cut()
+
     def encode(self, pyramid: Pyramid, tracked: Face | None, refine: bool) -> None:
         bitstream, rate, modes = self._bitstream, self._rate, self._modes
         modes.weigh_budget()

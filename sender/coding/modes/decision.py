@@ -69,6 +69,9 @@ class ModeDecision:
         self._rest_s = min(factor * self._rest_s, most) if is_relapse else least
         self._failed_s, self.is_modelled = time_s, False
 
+    def note_cut(self) -> None:
+        self._presence.end_grace()
+
     def note_unmodelled(self, face: Face | None) -> None:
         """A face that is missing for a moment keeps its model on show."""
         self.is_modelled &= self._presence.is_present and not face

@@ -29,9 +29,7 @@ def coarse_difference(one: Picture, other: Picture) -> Floats:
     """How far two small pictures differ in what a glance would take in."""
     detail, place = ((side, side) for side in _COARSE_PX)
     apart = cv2.absdiff(cv2.blur(one, detail), cv2.blur(other, detail))
-    return np.asarray(
-        cv2.blur(apart.mean(2, dtype=np.float32), place, borderType=cv2.BORDER_CONSTANT), np.float32
-    )
+    return np.asarray(cv2.blur(apart.mean(2, dtype=np.float32), place), np.float32)
 
 
 @dataclass(frozen=True, eq=False)

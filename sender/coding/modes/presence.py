@@ -34,6 +34,9 @@ class Presence:
         self.is_present |= time_s - self._missed_s >= RETURN_S
         return face if self.is_present else None
 
+    def end_grace(self) -> None:
+        self._seen_s = None
+
     def may_enrol(self, face: Face, time_s: float) -> bool:
         """Whether a usable face is good enough to make a model from."""
         has_waited = time_s - max(self._sure_s, self._missed_s) >= ENROLLING_PATIENCE_S

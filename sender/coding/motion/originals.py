@@ -13,7 +13,14 @@ import numpy as np
 from protocol.picture.packet import pose_of
 from protocol.picture.points import Floats
 from protocol.picture.state import FEATURES, LIGHT, Region, served_by
-from sender.coding.motion.probes import BODY_BLUR, FACE_BLUR, Probe, blurred_probe, values_at
+from sender.coding.motion.probes import (
+    BODY_BLUR,
+    FACE_BLUR,
+    Probe,
+    blurred_probe,
+    body_channel,
+    values_at,
+)
 from sender.coding.motion.sites import Signature, sites
 from shared.model.rig import State
 from shared.render.canvas import Canvas
@@ -46,7 +53,9 @@ class Original:
         probe = blurred_probe(grey, itself, FACE_BLUR * span_px)
         levels = probe.levels(view.places)
         if view.region not in FEATURES:
-            coarse = blurred_probe(grey, itself, BODY_BLUR * span_px).levels(view.places)
+            coarse = blurred_probe(body_channel(view.texture), itself, BODY_BLUR * span_px).levels(
+                view.places
+            )
             levels = np.where(sites().on_face, levels, coarse)
         seen = values_at((view.texture[..., 3] > MATTE_CLEAR).astype(np.float32), view.places)
         gain, errors = luma_gain(view.state), dict.fromkeys(served_by(view.region), coding_error)

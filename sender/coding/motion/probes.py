@@ -43,7 +43,7 @@ class Probes:
         face = cv2.cvtColor(canvas.cut(pyramid.picture, cv2.INTER_LINEAR), cv2.COLOR_RGB2GRAY)
         self.face = blurred_probe(face, canvas, FACE_BLUR * 8 * FACE_DETAIL)
         sigma_px = BODY_BLUR * pose_of(state).scale * pyramid.canvas.zoom
-        self.body = blurred_probe(pyramid.grey, pyramid.canvas, min(sigma_px, 6))
+        self.body = blurred_probe(body_channel(pyramid.thumbnail), pyramid.canvas, min(sigma_px, 6))
 
     def read(self, vertices: ImagePoints, wanted: NDArray[np.int64]) -> Floats:
         """(vertices, 4): the level, and its slope per source pixel along x and y; 0 if unwanted."""
@@ -62,6 +62,11 @@ def values_at(image: Floats, places: Floats) -> Floats:
         if 0 <= x < image.shape[1] and 0 <= y < image.shape[0]:
             values[at] = image[np.uint32(y), np.uint32(x)]
     return values
+
+
+def body_channel(image: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """Red, in which skin, hair and clothes stand out from a wall of their own luma."""
+    return np.ascontiguousarray(image[..., 0])
 
 
 def blurred_probe(grey: cv2.typing.MatLike, canvas: Canvas, sigma_px: float) -> Probe:

@@ -69,6 +69,7 @@ class VideoLayerEncoder:
         self._share = TokenBucket(0, 0)  # bytes
         self._coded_s = self._shown_s = -math.inf
         self._hurry = 0.0
+        self._is_cut = False  # whether the last frame of video shows what is gone
         # A frame that cannot be paid for yet, and its cells. Later ones lean on it.
         self._waiting: tuple[Cells, bytes] | None = None
 
@@ -86,6 +87,9 @@ class VideoLayerEncoder:
         self._hurry += ((not has_time) - self._hurry) / _HURRY_FRAMES
         if self._hurry > _HURRY_SHARE:
             self._codec = codec_for(self._scene.tools, is_hurried=True)
+
+    def note_cut(self) -> None:
+        self._is_cut = True
 
     def encode(self, pyramid: Pyramid, region: VideoRegion | None) -> None:
         """Keep some cells up to date, and give the others to the model."""
@@ -134,8 +138,8 @@ class VideoLayerEncoder:
     def _is_due(self, time_s: float, cells: Cells, interval_s: float) -> bool:
         shown, share, bitstream = self._coder.cells, self._share, self._bitstream
         is_turn = time_s - self._coded_s > interval_s - bitstream.elapsed_s / 2
-        is_turn &= share.level > -share.per_s * OVERDRAFT_S / 4
-        is_news = (cells & ~shown).sum() > shown.sum()
+        is_turn &= share.level > -share.per_s * OVERDRAFT_S / (4 if cells.all() else 1)
+        is_news = self._is_cut or (cells & ~shown).sum() > shown.sum()
         is_news &= cells.all() or share.level > -share.per_s * OVERDRAFT_S
         # Late is better than false: with no model at all, some video goes whatever the peak rate.
         is_urgent = cells.all() and (is_news or time_s - self._coded_s > _STALEST_S)
@@ -143,7 +147,7 @@ class VideoLayerEncoder:
         return bool(is_able and (bitstream.buffer.burst > 0 or is_urgent) and (is_turn or is_news))
 
     def _code(self, pyramid: Pyramid, region: VideoRegion, interval_s: float) -> None:
-        buffer, stream = self._bitstream.buffer, self._stream
+        buffer, stream, self._is_cut = self._bitstream.buffer, self._stream, False
         elapsed_s, self._coded_s = pyramid.time_s - self._coded_s, pyramid.time_s
         width, height = self._scene.size
         usual = VideoSetting.usual(buffer.budget.bytes_per_s / 125, width * height)

@@ -18,7 +18,7 @@ from shared.media.frame import Picture
 from shared.scene.prediction import Prediction
 from shared.scene.residual import FLOW_STEP, flow_field
 
-BENT = {Region.HAIR, Region.FACE}
+BENT = {Region.BODY, Region.HAIR, Region.FACE}
 PASSES = 3
 WINDOWS = (0.3, 0.09)  # in eye spans; each window's flow is what the next falls back on
 STIFFNESS = 4000.0  # the squared slope, in levels per eye span, at which a window half decides
