@@ -53,7 +53,7 @@ class RateControl:
         self.is_video = False  # whether views are cut from video, and so cost next to nothing
         self._drift = 0.0
         self._motion_bytes = 0
-        self._motion_debt_s = 0.0
+        self._motion_debt_s: float | None = None
 
     def update(
         self,
@@ -84,6 +84,12 @@ class RateControl:
         allowed = 125 * motion_kbps(self.kbps, self.is_video)
         if self.is_video and elapsed_s:
             allowed = min(allowed, VIDEO_MOTION_BYTES / elapsed_s)
+        if (
+            self._motion_debt_s is None
+        ):  # a thin link has no room for the time that it takes to learn
+            self._motion_debt_s = max(math.log2(NEEDED_MOTION_KBPS * 125 / allowed), 0) * (
+                not self.is_video
+            )
         debt_s = self._motion_debt_s + spent_bytes / allowed - elapsed_s
         self._motion_debt_s = min(max(debt_s, -1), 3)
         step = step_of(min(self.view_quantiser, COARSEST_FOR_MOTION))
