@@ -45,7 +45,9 @@ PARTS = ("motion", "face", "features", "hair", "body", "room", "video", "other")
 Row = dict[str, Any]
 
 
-def coded(clip: Path, kbps: int | None, folder: Path, homes: Path | None = None) -> Row:
+def coded(
+    clip: Path, kbps: int | None, folder: Path, homes: Path | None = None, quick: bool = False
+) -> Row:
     """Send a clip through facewire and judge what comes out. `homes` is where contacts are kept."""
     stem = folder / f"{clip.stem}-{kbps or 'plain'}{'-remembered' * bool(homes)}"
     capture, video = stem.with_suffix(".pcapng"), stem.with_suffix(".mp4")
@@ -75,7 +77,15 @@ def coded(clip: Path, kbps: int | None, folder: Path, homes: Path | None = None)
         "kbps": sizes.total() / 125 / length_s,
         "model MB": model_bytes / 1e6 or None,
         **{part: sizes[part] / 125 / length_s for part in PARTS},
-        **_judge(clip, video, "--bytes", sizes.total(), "--sheet", stem.with_suffix(".png")),
+        **_judge(
+            clip,
+            video,
+            "--bytes",
+            sizes.total(),
+            "--sheet",
+            stem.with_suffix(".png"),
+            *["--quick"] * quick,
+        ),
     }
 
 
@@ -115,7 +125,7 @@ def plain(folder: Path) -> None:
 
 def _ladder(clips: list[Path], budgets: Iterable[int], folder: Path) -> None:
     for kbps in budgets:
-        rows = _each(functools.partial(coded, kbps=kbps, folder=folder), clips)
+        rows = _each(functools.partial(coded, kbps=kbps, folder=folder, quick=True), clips)
         _table(rows, "clip", "budget", *GAINS, *CHECKS)
 
 

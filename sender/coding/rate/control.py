@@ -22,9 +22,9 @@ TARGET_LEVEL_S = 1.9  # kept in hand for a sudden turn or a new expression
 CODES_PER_LEVEL_S = 2.0
 CODES_PER_LEVEL_HALVING = 3.0  # below the target, so that the buffer never runs dry
 DRIFT_PER_S = 0.2  # the share of that correction which becomes permanent each second
-DRIFT_RANGE = (-3, 9)  # finer than this, views buy too little to be worth the user's bytes
+DRIFT_RANGE = (-0.5, 9)  # finer than this, views buy too little to be worth the user's bytes
 
-VIEW_LIFE_S = 0.5  # how long a view's correction lasts, against one frame for motion's
+VIEW_LIFE_S = 0.7  # how long a view's correction lasts, against one frame for motion's
 MOTION_SHARE = 0.29  # of the budget, at most
 MOST_MOTION_KBPS = 2.4
 NEEDED_MOTION_KBPS = 1.9  # for the lips to follow speech; it comes before views...
