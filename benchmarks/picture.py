@@ -55,7 +55,7 @@ def coded(
         _run(*FACEWIRE, "encode", clip, capture, "--kbps", kbps, "--no-sound")
         _run(*FACEWIRE, "replay", capture, "--out", video, "--headless")
     else:
-        _send(clip, kbps, homes, "--out", video, "--record", capture)
+        send(clip, kbps, homes, "--out", video, "--record", capture)
     (shape, times_s), (decoded_shape, decoded_s) = _timing(clip), _timing(video)
     errors_s = [abs(a - b) for a, b in zip(times_s, decoded_s, strict=False)]
     length_s = times_s[-1] * len(times_s) / (len(times_s) - 1)
@@ -89,47 +89,52 @@ def coded(
     }
 
 
+def two_calls(clip: Path, folder: Path) -> tuple[Path, Path]:
+    first, second = (folder / f"{clip.stem}-{name}.mp4" for name in ("first", "second"))
+    _run(SHARED / "tools" / "twice", clip, first, second)
+    return first, second
+
+
 def calls(folder: Path) -> None:
-    rows = _each(lambda clip: coded(clip, 8, folder), _clips("calls"))
-    _table(rows, "clip", *GAINS, "look", *FIDELITY, *CHECKS)
-    _table(rows, "clip", *PARTS)
+    rows = _each(lambda clip: coded(clip, 8, folder), clips("calls"))
+    table(rows, "clip", *GAINS, "look", *FIDELITY, *CHECKS)
+    table(rows, "clip", *PARTS)
 
 
 def long(folder: Path) -> None:
     def again(clip: Path) -> list[Row]:
-        first, second = (folder / f"{clip.stem}-{name}.mp4" for name in ("first", "second"))
-        _run(SHARED / "tools" / "twice", clip, first, second)
+        first, second = two_calls(clip, folder)
         with tempfile.TemporaryDirectory() as homes:
-            _send(first, 64, Path(homes))
+            send(first, 64, Path(homes))
             return [coded(second, 3, folder, Path(homes)), coded(second, 3, folder)]
 
-    rows = _each(lambda clip: coded(clip, 5, folder), _clips("long"))
-    rows += [row for pair in _each(again, _clips("long")) for row in pair]
-    _table(rows, "clip", "budget", "model MB", *GAINS, "look", "mouth_r", "quarters", *CHECKS)
+    rows = _each(lambda clip: coded(clip, 5, folder), clips("long"))
+    rows += [row for pair in _each(again, clips("long")) for row in pair]
+    table(rows, "clip", "budget", "model MB", *GAINS, "look", "mouth_r", "quarters", *CHECKS)
 
 
 def wide(folder: Path) -> None:
-    _ladder(_clips("calls"), (48, 96), folder)
+    _ladder(clips("calls"), (48, 96), folder)
 
 
 def hard(folder: Path) -> None:
     _ladder(
-        _clips("hard") + sorted((SHARED / "media" / "faults").glob("*.mp4")), (8, 48, 96), folder
+        clips("hard") + sorted((SHARED / "media" / "faults").glob("*.mp4")), (8, 48, 96), folder
     )
 
 
 def plain(folder: Path) -> None:
-    rows = _each(lambda clip: coded(clip, None, folder), _clips("calls"))
-    _table(rows, "clip", "kbps", "look", *FIDELITY, "kept")
+    rows = _each(lambda clip: coded(clip, None, folder), clips("calls"))
+    table(rows, "clip", "kbps", "look", *FIDELITY, "kept")
 
 
-def _ladder(clips: list[Path], budgets: Iterable[int], folder: Path) -> None:
+def _ladder(sources: list[Path], budgets: Iterable[int], folder: Path) -> None:
     for kbps in budgets:
-        rows = _each(functools.partial(coded, kbps=kbps, folder=folder, quick=True), clips)
-        _table(rows, "clip", "budget", *GAINS, *CHECKS)
+        rows = _each(functools.partial(coded, kbps=kbps, folder=folder, quick=True), sources)
+        table(rows, "clip", "budget", *GAINS, *CHECKS)
 
 
-def _send(clip: Path, kbps: int | None, homes: Path | None, *outputs: object) -> None:
+def send(clip: Path, kbps: int | None, homes: Path | None, *outputs: object) -> None:
     """From `send` to `receive`, which are each other's contact if they have `homes`."""
     both = ("--contact", "Other", "--code", CODE) if homes else ()
     sending, receiving = (
@@ -180,7 +185,7 @@ def _run(*command: object, env: dict[str, str] | None = None) -> str:
     return subprocess.check_output([*map(str, command)], text=True, timeout=900, env=env)
 
 
-def _clips(group: str) -> list[Path]:
+def clips(group: str) -> list[Path]:
     return sorted((SHARED / "media" / group).iterdir())
 
 
@@ -189,7 +194,7 @@ def _each(work: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
         return list(pool.map(work, items))
 
 
-def _table(rows: list[Row], *columns: str) -> None:
+def table(rows: list[Row], *columns: str) -> None:
     lines = [[row.get(column) for column in columns] for row in rows]
     medians: list[Any] = ["median"]
     for column in columns[1:]:

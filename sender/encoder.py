@@ -6,7 +6,7 @@ from protocol.kinds import Kind, checked_kind
 from protocol.picture.tools import Tools
 from sender.budget import Budget
 from sender.coding.bitstream import BitstreamWriter
-from sender.coding.memory.choice import SharedModel, shared_models
+from sender.coding.memory.selection import SharedModel, shared_models
 from sender.coding.modes.scene_cut import CutDetector
 from sender.coding.pyramid import Pyramid
 from sender.coding.stream import StreamEncoder

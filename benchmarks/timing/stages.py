@@ -12,7 +12,7 @@ from types import FrameType
 
 from facewire.call.warmup import warm_up
 from receiver.decoder import Decoder
-from sender.choice import make_encoder
+from sender.factory import make_encoder
 from sender.sources import open_source
 
 ROOT = Path(__file__).parents[2]

@@ -16,7 +16,7 @@ from protocol.picture.tools import Tools
 from protocol.signalling.handshake import Capability
 from sender.adaptation import Adapter
 from sender.budget import Budget
-from sender.choice import PictureEncoder, make_encoder
+from sender.factory import PictureEncoder, make_encoder
 from sender.pacing import Effort, Pace, Pacer
 from sender.sources import SoundSource, Source
 from sender.sources.file import FileSource

@@ -16,7 +16,7 @@ from protocol.message_file.envelope import enclose, enclosed_size
 from protocol.message_file.keys import Secret
 from protocol.picture.memory import Recall
 from sender.budget import BUFFER_S
-from sender.choice import PictureEncoder, make_encoder
+from sender.factory import PictureEncoder, make_encoder
 from sender.tracking.face import Face, Tracker
 from sender.voice.encoder import BEST_CODEC2_KBPS, WORTHY_OPUS_KBPS, VoiceEncoder
 from shared.media.sound import Sound

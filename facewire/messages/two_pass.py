@@ -13,8 +13,8 @@ from facewire.messages.footage import Footage
 from facewire.messages.keyframes import typical_frames
 from protocol.limits import MAX_KBPS, MIN_KBPS
 from sender.budget import BUFFER_S, Budget
-from sender.choice import PictureEncoder
 from sender.coding.rate.tuning import VIDEO_FROM_KBPS, VIDEO_UNTIL_KBPS
+from sender.factory import PictureEncoder
 from sender.tracking.face import Face, Tracker
 from shared.media.frame import Frame
 

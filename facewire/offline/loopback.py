@@ -9,7 +9,7 @@ from protocol.session.voice import CODECS
 from protocol.signalling.handshake import Capability, Hello
 from protocol.signalling.signals import Bye
 from receiver.feedback import FaceWatch
-from sender.choice import PictureEncoder
+from sender.factory import PictureEncoder
 from sender.sources import SoundSource
 from sender.voice.encoder import BEST_KBPS, VoiceEncoder
 from shared.media.frame import Frame

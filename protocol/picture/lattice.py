@@ -1,8 +1,8 @@
 """The states that are cheap to send next: a prediction, plus whole steps along natural movements.
 
 Points move together, so a step in one field (a mode) also moves its followers. The mapping is a
-ladder of integer sums: at grain 0 every state has exactly one set of residuals, which makes
-packing lossless. A sender saves bits by choosing its states on a coarser grain.
+ladder of integer sums: at quantiser 0 every state has exactly one set of residuals, which makes
+packing lossless. A sender saves bits by choosing its states with a coarser one.
 """
 
 from typing import TypeAlias

@@ -40,7 +40,7 @@ class _History:
         self.gaps_ms = deque([33] * 3, maxlen=3)
         self.quantiser = 0
         self.skipped = 0  # frames in a row
-        self._lattices: dict[int, Lattice] = {}  # for the next frame, by grain
+        self._lattices: dict[int, Lattice] = {}  # for the next frame, by quantiser
 
     def lattice(self, quantiser: int) -> Lattice:
         if quantiser not in self._lattices:
@@ -65,8 +65,8 @@ class _History:
         residuals = np.zeros_like(self.levels)
         if not coder.reading:
             quantiser, residuals = self._residuals(packet.levels + staging.levels, quantiser, known)
-        if coder.flag("regrain", quantiser != self.quantiser, 0.05):
-            self.quantiser = coder.symbol("grain", quantiser, 3)
+        if coder.flag("requantise", quantiser != self.quantiser, 0.05):
+            self.quantiser = coder.symbol("quantiser", quantiser, 3)
         self.residuals = code_residuals(coder, residuals, self.residuals, known)
         levels = self.lattice(self.quantiser).levels(self.residuals)
         levels[:known] = packet.levels[:known]
@@ -175,7 +175,7 @@ class Packer:
         return self._history.lattice(quantiser)
 
     def add(self, packet: Packet, staging: Staging, quantiser: int = 0) -> None:
-        """Put a frame in the bundle. It is exact at any grain, and cheap if it lies on that one."""
+        """Put a frame in the bundle. It is always exact, and cheap if it lies on this lattice."""
         if self.waiting:
             self._bundle.flag(("more", self.waiting), True)
         self._history.code_packed(self._bundle, (packet, staging), quantiser)

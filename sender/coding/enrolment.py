@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from protocol.picture.tools import Tools
-from sender.coding.memory.choice import Recollection, SharedModel, recollect
+from sender.coding.memory.selection import RecallPlan, SharedModel, plan_recall
 from sender.coding.modes.decision import ModeDecision
 from sender.coding.person import PersonEncoder, StreamParts
 from sender.coding.pyramid import Pyramid
@@ -12,7 +12,7 @@ from sender.tracking.face import Face
 from shared.memory.recall import recall
 from shared.model.rig import enrol
 
-RECOLLECTION_INTERVAL_S = 5.0  # a trial of the remembered models holds the picture up
+RECALL_INTERVAL_S = 5.0  # a trial of the remembered models holds the picture up
 # A new model throws the banks away, so video stands in for a while in case the face is known after
 # all: for this share of the time that the banks took to fill, and at most for so long.
 DOUBT_SHARE, LONGEST_DOUBT_S = 0.1, 3.0
@@ -26,7 +26,7 @@ class Enrolment:
         self.person: PersonEncoder | None = None
         self._parts, self._modes = parts, modes
         self._shared = shared if Tools.MEMORY | Tools.LARGE_BANKS in parts.scene.tools else ()
-        self._recollected_s = -math.inf
+        self._tried_s = -math.inf
         self._enrolled_s, self._changes = 0.0, 0
         self._doubt_s = 0.0  # for which a face has been in sight, and unlike the model
 
@@ -57,24 +57,24 @@ class Enrolment:
     def _enrol(self, pyramid: Pyramid, face: Face) -> PersonEncoder:
         parts = self._parts
         parts.bitstream.close_bundle()  # the frames before this one still show the last person
-        recollection = self._recollect(pyramid, face)
-        if recollection is None:
+        plan = self._plan_recall(pyramid, face)
+        if plan is None:
             shape = enrol(face.shape)
             parts.bitstream.send(shape.to_bytes())
             parts.scene.enrol(shape)
             self._enrolled_s = pyramid.time_s
             return PersonEncoder(parts)
-        parts.bitstream.send(recollection.message.to_bytes())
-        recall(parts.scene, recollection.model, recollection.message)
-        parts.global_motion.start_at(recollection.room, recollection.light)
+        parts.bitstream.send(plan.message.to_bytes())
+        recall(parts.scene, plan.model, plan.message)
+        parts.global_motion.start_at(plan.room, plan.light)
         self._enrolled_s = -math.inf
-        person = PersonEncoder(parts, recollection.stale)
+        person = PersonEncoder(parts, plan.stale)
         if person.is_open:
             person.estimate_motion(pyramid, face)
         return person
 
-    def _recollect(self, pyramid: Pyramid, face: Face) -> Recollection | None:
-        if not self._shared or pyramid.time_s < self._recollected_s + RECOLLECTION_INTERVAL_S:
+    def _plan_recall(self, pyramid: Pyramid, face: Face) -> RecallPlan | None:
+        if not self._shared or pyramid.time_s < self._tried_s + RECALL_INTERVAL_S:
             return None
-        self._recollected_s = pyramid.time_s
-        return recollect(self._shared, pyramid, face)
+        self._tried_s = pyramid.time_s
+        return plan_recall(self._shared, pyramid, face)

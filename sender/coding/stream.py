@@ -8,7 +8,7 @@ from protocol.picture.state import Mix, Region, Staging
 from protocol.picture.tools import Tools
 from sender.coding.bitstream import BitstreamWriter
 from sender.coding.enrolment import Enrolment
-from sender.coding.memory.choice import SharedModel
+from sender.coding.memory.selection import SharedModel
 from sender.coding.modes.decision import ModeDecision
 from sender.coding.person import PersonEncoder, StreamParts
 from sender.coding.pyramid import Pyramid

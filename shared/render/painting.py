@@ -53,7 +53,7 @@ def _paint(
     nearest: Floats,
     places: Places,
     triangles: Indices,
-    textures: NDArray[np.int64],  # (coats, 3): address, width, height
+    textures: NDArray[np.int64],  # (layers, 3): address, width, height
     sources: Floats,
     weights: Floats,
     gains: Floats,

@@ -1,4 +1,4 @@
-"""The person in one frame: the posed mesh, and the views that coat it."""
+"""The person in one frame: the posed mesh, and the views that colour it."""
 
 import functools
 from collections.abc import Mapping

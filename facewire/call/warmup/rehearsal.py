@@ -8,7 +8,7 @@ import numpy as np
 from protocol.picture.feedback import LIP_POINTS, Reason, Request
 from protocol.picture.packet import stamp
 from receiver.decoder import Decoder
-from sender.choice import make_encoder
+from sender.factory import make_encoder
 from sender.sources import open_source
 from sender.tracking.choice import TrackerName
 from shared.media.frame import Frame

@@ -46,7 +46,7 @@ def encode(
     """
     from facewire.offline.loopback import Loopback
     from protocol.capture.file import CaptureWriter
-    from sender.choice import make_encoder
+    from sender.factory import make_encoder
     from sender.sources import open_sound, open_source
     from shared.avatar.file import load_avatar
 

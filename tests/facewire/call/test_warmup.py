@@ -8,7 +8,7 @@ import itertools
 from facewire.call.warmup import warm_up
 from protocol.jit import KERNELS
 from receiver.decoder import Decoder
-from sender.choice import make_encoder
+from sender.factory import make_encoder
 from sender.sources import SAMPLE_CLIP
 from sender.sources.file import FileSource
 

@@ -8,7 +8,7 @@ from protocol.kinds import Kind
 from protocol.picture.packet import POINTS, Packet
 from protocol.picture.points import POINT_NAMES
 from receiver.decoder import Decoder
-from sender.choice import make_encoder
+from sender.factory import make_encoder
 from shared.media.frame import Frame
 
 LOWER_LIP_HEIGHT = POINTS.start + 2 * POINT_NAMES.index("lip_lower_l") + 1

@@ -31,7 +31,7 @@ def make_encoder(
     kbps: float | None, tracker: TrackerName | Tracker, avatar: Avatar | None = None
 ) -> PictureEncoder:
     """A new encoder for one stream, which may use every tool."""
-    budget, follower = Budget(kbps), make_tracker(tracker) if isinstance(tracker, str) else tracker
-    encoder = AvatarEncoder(avatar, budget, follower) if avatar else Encoder(budget, follower)
+    budget, tracker = Budget(kbps), make_tracker(tracker) if isinstance(tracker, str) else tracker
+    encoder = AvatarEncoder(avatar, budget, tracker) if avatar else Encoder(budget, tracker)
     encoder.tools = Tools.ALL
     return encoder

@@ -15,6 +15,7 @@ from sender.coding.modes import identity
 from sender.coding.motion.estimation import MotionEstimator
 from sender.coding.motion.global_motion import GlobalMotion
 from sender.coding.pyramid import Pyramid
+from sender.coding.views.planner import LAYERS
 from sender.tracking.face import Face
 from shared.memory.file import StoredModel
 from shared.memory.recall import recall
@@ -31,7 +32,6 @@ MOST_TRIALS = 2  # each takes a few tenths of a second
 # beyond the second its bank is not taken.
 MENDED_SHARE, MOST_WRONG_SHARE = 0.03, 0.2
 MENDED_ROOM_SHARE = 0.015  # lower, since what is wrong in a room stays where it is
-_LAYERS = (Region.ROOM, Region.BODY, Region.HAIR, Region.FACE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class SharedModel:
 
 
 @dataclass(frozen=True, eq=False)
-class Recollection:
+class RecallPlan:
     model: StoredModel
     message: Recall
     room: Floats  # the ROOM values, and the first three LIGHT values, at which the call goes on
@@ -56,7 +56,7 @@ def shared_models(ours: Iterable[StoredModel], offered: Sequence[bytes]) -> list
     return [SharedModel(model, names[0]) for model, names in pairs if names]
 
 
-def recollect(shared: Iterable[SharedModel], pyramid: Pyramid, face: Face) -> Recollection | None:
+def plan_recall(shared: Iterable[SharedModel], pyramid: Pyramid, face: Face) -> RecallPlan | None:
     """None if none of them is of this face."""
     placed = [(each, *_place(each, pyramid)) for each in shared]
     placed.sort(key=lambda trial: not trial[2])  # the newest of this room first
@@ -78,12 +78,12 @@ def _place(shared: SharedModel, pyramid: Pyramid) -> tuple[Floats, bool]:
     return np.zeros(4), False
 
 
-def _try(shared: SharedModel, room: Floats, pyramid: Pyramid, face: Face) -> Recollection | None:
-    message = Recall(shared.name, _bits(_LAYERS), bytes(LIGHT_BYTES), bytes(LIGHT_BYTES))
+def _try(shared: SharedModel, room: Floats, pyramid: Pyramid, face: Face) -> RecallPlan | None:
+    message = Recall(shared.name, _bits(LAYERS), bytes(LIGHT_BYTES), bytes(LIGHT_BYTES))
     scene = Scene(pyramid.size, Tools.ALL)
     recall(scene, shared.model, message)
     scene.mixes |= {region: scene.resolve(mix) for region, mix in scene.banks.usual_mixes().items()}
-    if not (scene.rig and all(region in scene.mixes for region in _LAYERS)):
+    if not (scene.rig and all(region in scene.mixes for region in LAYERS)):
         return None
     plate: View = next(iter(scene.mixes[Region.ROOM]))
     global_motion, estimator = GlobalMotion(), MotionEstimator(scene, scene.rig)
@@ -95,7 +95,7 @@ def _try(shared: SharedModel, room: Floats, pyramid: Pyramid, face: Face) -> Rec
     moment = Moment(0.0, face.packet(0.0), pyramid.size, state, scene.mixes[Region.ROOM], figure)
     kept, lights, stale = _what_fits(Comparison(pyramid, moment))
     message = replace(message, banks=_bits(kept), person_light=lights[0], room_light=lights[1])
-    return Recollection(shared.model, message, room, global_motion.light, stale)
+    return RecallPlan(shared.model, message, room, global_motion.light, stale)
 
 
 def _what_fits(comparison: Comparison) -> tuple[list[Region], list[bytes], tuple[Region, ...]]:
@@ -113,7 +113,7 @@ def _what_fits(comparison: Comparison) -> tuple[list[Region], list[bytes], tuple
     wrong[Region.FACE] = comparison.wrong_share(Region.FACE, person)
     stale = tuple(
         r
-        for r in _LAYERS
+        for r in LAYERS
         if r in kept and wrong[r] > (MENDED_ROOM_SHARE if r is Region.ROOM else MENDED_SHARE)
     )
     return kept, [levels_of(person), levels_of(room)], stale
