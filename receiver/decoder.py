@@ -99,7 +99,7 @@ class _Stream:
         self._clock = Clock()
         self._unpacker = Unpacker(tools)
         self._views = ViewAssembler(self.scene)
-        self._video = VideoCoder(size)
+        self._video = VideoCoder(size, tools)
         self._waiting: list[ViewPiece | VideoUpdate] = []  # for the frames that they name
 
     def decode(self, kind: Kind, message: bytes) -> list[Moment | Skipped]:

@@ -28,11 +28,13 @@ class ModeDecision:
         self._everything = np.ones(cell_grid(size)[::-1], bool)
         self._bitstream = bitstream
         self._presence = Presence()
+        self._shown_s = 0.0  # for how long it has been
         self._is_trying = False  # to bring the model back
         self._other_mode_s = math.inf  # for how long the budget has suited the other mode
         self._failed_s, self._rest_s = -math.inf, 0.0  # when the model last failed, and its rest
 
     def weigh_budget(self) -> None:
+        self._shown_s = (self._shown_s + self._bitstream.elapsed_s) * self.is_modelled
         kbps = self._bitstream.buffer.budget.kbps or 0  # plain packets always show the model
         least = tuning.VIDEO_UNTIL_KBPS if self.prefers_video else tuning.VIDEO_FROM_KBPS
         if (self._has_av1 and kbps >= least) == self.prefers_video:
@@ -67,6 +69,8 @@ class ModeDecision:
             2 if self.is_modelled else 1.3
         )  # a try behind video costs little, and shows nothing
         self._rest_s = min(factor * self._rest_s, most) if is_relapse else least
+        if self.is_modelled and self._shown_s < tuning.SHORT_LIFE_S:
+            self._rest_s = max(self._rest_s, tuning.SHORT_LIVED_REST_S)
         self._failed_s, self.is_modelled = time_s, False
 
     def note_cut(self) -> None:

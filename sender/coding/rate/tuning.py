@@ -68,6 +68,7 @@ VIDEO_MOTION_SHARE, VIDEO_MOTION_BYTES = 0.06, 13  # at most, of the budget and 
 # After the model has failed, video stands in.
 MODEL_REST_S = (0.5, 4.0)  # the least and most, after it has failed
 RETURN_LEVEL_S = 1.5  # of the buffer, without which it would soon fail again
+SHORT_LIFE_S, SHORT_LIVED_REST_S = 1.0, 3.0  # one that fails so soon was not worth its bytes
 RELAPSE_S = 2.0  # a model that fails again within this rests twice as long
 
 # Views that are cut from video.

@@ -114,6 +114,7 @@ class VideoRate:
         growth = usual.pixels / setting.pixels
         excess, age_s, above_s = TOO_CHEAP
         age_s *= 0.4 if growth > RESIZING[1] else 4 if growth < 1.2 else 1
+        excess /= 2 if growth > RESIZING[1] else 1
         can_improve = setting.quantiser > QUANTISERS[0] + 4 or growth > 2
         is_cheap = self.excess < excess and self.age_s > age_s and level_s > above_s
         return (is_cheap and can_improve) or (growth < RESIZING[0] and self.age_s > 1)

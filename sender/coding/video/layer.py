@@ -63,7 +63,7 @@ class VideoLayerEncoder:
         self.interval_s = 0.0  # between its frames, if the budget allows
         self._scene, self._bitstream = scene, bitstream
         self._codec = codec_for(scene.tools)
-        self._coder = VideoCoder(scene.size)
+        self._coder = VideoCoder(scene.size, scene.tools)
         self._stream: VideoStream | None = None
         self._rate, self._activity = VideoRate(), Activity()
         self._share = TokenBucket(0, 0)  # bytes
