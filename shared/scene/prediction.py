@@ -8,6 +8,7 @@ import numpy as np
 
 from protocol.entropy.coefficients import Plane
 from protocol.errors import ProtocolError
+from protocol.picture.packet import pose_of
 from protocol.picture.points import Floats, HeadPoints
 from protocol.picture.state import Region
 from protocol.picture.tools import Tools
@@ -23,6 +24,7 @@ from shared.scene.moment import Moment
 from shared.scene.posed_mesh import PosedMesh
 from shared.scene.residual import corrected, flow_field, softened
 from shared.scene.room import draw_room
+from shared.scene.stray_hair import wipe_stray_hair
 from shared.scene.view import PersonView, View
 
 _BARE_MATTE = (60, 30)  # between these levels of the person's matte, the room comes into sight
@@ -89,6 +91,7 @@ class Prediction:
         if self.region is Region.ROOM and self._person:
             matte = self._person.draw(drawn, self.canvas)[..., 3].astype(np.float32)
             bare = ramp(matte, *_BARE_MATTE)
+            wipe_stray_hair(colours, bare, pose_of(self.moment.state).scale * self.canvas.zoom)
             behind = drawn[..., :3] if self.moment.room else continued(colours, bare)
             blend_in(colours, np.ascontiguousarray(behind), 1 - bare)
         image = np.asarray(cv2.cvtColor(colours, cv2.COLOR_RGB2RGBA), np.uint8)
