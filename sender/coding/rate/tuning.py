@@ -26,9 +26,9 @@ VIEWS = {
     Region.BODY: ViewTuning(48, 1, 0.1, 4, 0.8, 0.08),
     Region.HAIR: ViewTuning(72, 2, 0.12, 3, 1, 0.22),
     Region.FACE: ViewTuning(USUAL_SPAN_PX, 0, 0.04, 5, 1.4, 0.55),
-    Region.EYE_R: ViewTuning(USUAL_SPAN_PX, 0, 0.032, 5, 0.3),
-    Region.EYE_L: ViewTuning(USUAL_SPAN_PX, 0, 0.032, 5, 0.3),
-    Region.MOUTH: ViewTuning(USUAL_SPAN_PX, -1, 0.018, 8, 0.3),
+    Region.EYE_R: ViewTuning(USUAL_SPAN_PX, -1, 0.032, 8, 0.3),
+    Region.EYE_L: ViewTuning(USUAL_SPAN_PX, -1, 0.032, 8, 0.3),
+    Region.MOUTH: ViewTuning(USUAL_SPAN_PX, -1, 0.018, 11, 0.3),
 }
 
 # What views may take.
