@@ -33,6 +33,8 @@ REQUESTS_PER_S = 2.0  # with their answers, 0.26 kbit/s at most
 REQUEST_BURST = 3.0
 CURIOSITY_S = 0.5  # between requests about shapes that are only unusual
 EYES_EVERY_S = 1.0  # between requests about the eyes
+# With eye feedback, both grow by this with each answer that corrects nothing, up to so many times.
+BACKOFF, MOST_BACKOFF = 1.5, 16.0
 PATIENCE_S = 1.5  # for an answer; a geostationary link takes half of this
 # A repair eases in and out with this time constant. It never feeds the model or the next doubt, and
 # no region is queried twice at once, so the loop has nothing to oscillate with.
@@ -72,7 +74,7 @@ class FaceWatch:
         self._requests = TokenBucket(REQUESTS_PER_S, REQUEST_BURST)
         self._asked_s: dict[int, float] = {}  # when each open request was made, by its point
         self._credit = 1.0  # the share of the way to the model that a doubted point is moved
-        self._curious_s = ACQUAINTANCE_S
+        self._curious_s, self._backoff = ACQUAINTANCE_S, 1.0
         self._believed_until_s = np.full(COUNT, -math.inf)
 
     def check(self, packet: Packet) -> Packet:
@@ -108,6 +110,8 @@ class FaceWatch:
             return
         queried.asked.remove(point)
         self._asked_s.pop(point, None)
+        is_vain = self._eyes is not None and correction.verdict is not Verdict.CORRECTED
+        self._backoff = min(BACKOFF * self._backoff, MOST_BACKOFF) if is_vain else 1.0
         if correction.region not in LIP_POINTS:
             queried.shifts[point] = correction.shift * (correction.verdict is Verdict.CORRECTED)
         elif correction.verdict is Verdict.CORRECTED:
@@ -150,7 +154,7 @@ class FaceWatch:
             return misfit
         is_due = not self._asked_s and frame.time_s >= self._curious_s
         if is_due and self._requests.level >= 2 and (odd := self._model.unease(values)):
-            self._curious_s = frame.time_s + CURIOSITY_S
+            self._curious_s = frame.time_s + CURIOSITY_S * self._backoff
             self._ask(frame, odd[0], odd[1] / LEVEL_SPANS)
         self._model.learn(values, elapsed_s)
         return misfit
@@ -158,7 +162,7 @@ class FaceWatch:
     def _judge_eyes(self, frame: _Shown, elapsed_s: float) -> None:
         doubt = self._eyes and self._eyes.doubt(frame.packet, elapsed_s)
         if doubt and frame.time_s >= self._eyes_due_s and self._requests.level >= 1:
-            self._eyes_due_s = frame.time_s + EYES_EVERY_S
+            self._eyes_due_s = frame.time_s + EYES_EVERY_S * self._backoff
             self._ask(frame, doubt[0] - REGIONS.start, doubt[1])
 
     def _ask(self, frame: _Shown, place: int, excess: float) -> None:

@@ -164,3 +164,15 @@ def test_a_glance_and_a_blink_raise_no_doubt(eyes):
 
 def test_a_sender_of_the_first_release_is_never_asked_about_an_eye():
     assert after_rest(Tools.NONE, gaze=(0.2, 0))[0].requests() == []
+
+
+def test_an_eye_that_is_always_confirmed_is_queried_ever_less_often():
+    watch, asked_s = after_rest()[0], []
+    for frame in range(FPS + 1, 20 * FPS):
+        watch.check(packet(frame, gaze=(0.125 * (frame % 15 == 0), 0)))
+        for request in map(Request.from_bytes, watch.requests()):
+            asked_s.append(frame / FPS)
+            watch.receive(
+                Correction(request.time_ms, request.region, Verdict.CONFIRMED, 0).to_bytes()
+            )
+    assert 3 < len(asked_s) < 8 and np.diff(asked_s)[-1] > 4
