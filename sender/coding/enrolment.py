@@ -42,7 +42,7 @@ class Enrolment:
         if person and person.recognises(pyramid, face):
             self._doubt_s = 0.0
             return person
-        self._doubt_s += self._parts.bitstream.elapsed_s
+        self._doubt_s += min(self._parts.bitstream.elapsed_s, 0.2)  # nothing was seen in a gap
         patience_s = min(DOUBT_SHARE * (pyramid.time_s - self._enrolled_s), LONGEST_DOUBT_S)
         patience_s = max(patience_s, min(DOUBT_S_PER_CHANGE * self._changes, LONGEST_DOUBT_S))
         if (person and self._doubt_s < patience_s) or not self._modes.may_enrol(

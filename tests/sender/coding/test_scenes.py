@@ -12,6 +12,7 @@ from protocol.picture.points import POINT
 from protocol.picture.state import BODY, LIGHT, ROOM
 from sender.budget import Budget
 from sender.sources import SAMPLE_CLIP, open_source
+from shared.media.frame import Frame
 from shared.media.letterbox import fitted
 from shared.model.rig import body_under
 from tests.codec import FPS, box_around, difference, faces_in, filmed, transmit
@@ -184,3 +185,10 @@ def test_a_body_that_is_hardly_in_sight_stays_under_a_tilting_head():
         _, down_px, _, doublings = moment.state[BODY] - body_under(pose)
         assert abs(down_px) < 0.25 * pose.scale
         assert abs(doublings) < 0.2
+
+
+def test_a_stall_is_no_time_in_which_to_doubt_the_face(pictures, media):
+    other = fitted(read(media / "calls" / "glasses-512.mp4")[0], 640, 360)
+    frames = filmed([*pictures[:8], other, pictures[7]], fps=1)
+    frames[8:] = [Frame(frame.picture, 13 + at / 24) for at, frame in enumerate(frames[8:])]
+    assert transmit(frames).enrolments == 1
