@@ -28,6 +28,7 @@ from protocol.limits import CALL_KBPS
 
 CALLS = Path(__file__).parents[2] / "shared" / "media" / "calls"
 SIZES = {"480p": (854, 480), "1080p": (1920, 1080)}
+CALL_SIZES = ("640x480", "720p")
 WARM_UP = (sys.executable, "-c", "from facewire.call.warmup import warm_up; warm_up('hybrid')")
 
 
@@ -114,6 +115,7 @@ def main() -> None:
     add("--large-clip", type=Path, default=CALLS / "talking-room-1080p.mp4", help="for 16:9")
     add("--seconds", type=float, default=60, help="of the 640x480 clip")
     add("--call-seconds", type=float, default=60, help="of each call")
+    add("--call-sizes", nargs="+", choices=CALL_SIZES, default=CALL_SIZES, help="calls at each")
     add("--call-kbps", type=float, nargs="+", default=[16, CALL_KBPS], help="a call at each")
     add("--clips", type=Path, help="a folder in which to keep the looped clips for the next run")
     add("--minutes", type=float, nargs=2, default=[3, 30], help="of the two long streams")

@@ -20,10 +20,12 @@ SETTLE_S = 3.0  # of a call, before its CPU time is counted
 
 
 def call(rig: Rig) -> Iterator[Row]:
-    clip = with_speech(rig.hd(rig.call_seconds), rig.call_seconds)
-    yield "kbit/s", "Cores", "Frames dropped, %", "Peak MB half-way", "Peak MB", "Cores, waiting"
-    for kbps in rig.call_kbps:
-        yield f"{kbps:g}", *_call(rig, clip, kbps)
+    clips = {"640x480": rig.vga, "720p": rig.hd}
+    yield "Size", "kbit/s", "Cores", "Dropped, %", "Peak MB half-way", "Peak MB", "Cores, waiting"
+    for size in rig.call_sizes:
+        clip = with_speech(clips[size](rig.call_seconds), rig.call_seconds)
+        for kbps in rig.call_kbps:
+            yield size, f"{kbps:g}", *_call(rig, clip, kbps)
 
 
 def start(rig: Rig) -> Iterator[Row]:
@@ -49,7 +51,8 @@ def long(rig: Rig) -> Iterator[Row]:
 
 def _call(rig: Rig, clip: Path, kbps: float) -> Row:
     """The worse end's figures. Each end is held to a core of its own."""
-    capture, half_s = rig.folder / f"call-{kbps:g}.pcapng", rig.call_seconds / 2 - SETTLE_S
+    capture = rig.folder / f"{clip.stem}-{kbps:g}.pcapng"
+    half_s = rig.call_seconds / 2 - SETTLE_S
     command = *FACEWIRE, "call", "--source", clip, "--kbps", kbps, "--code", "benchmark"
     command += "--headless", "--out", rig.nowhere()
     hosts, guests = (("taskset", "-c", core) for core in sorted(os.sched_getaffinity(0))[:2])

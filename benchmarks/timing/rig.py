@@ -17,6 +17,7 @@ class Rig:
     large_clip: Path
     seconds: float
     call_seconds: float
+    call_sizes: list[str]
     call_kbps: list[float]
     minutes: list[float]
     repeats: int
