@@ -4,6 +4,7 @@ A quantiser runs from 0 to 63 in both.
 """
 
 import contextlib
+import weakref
 from fractions import Fraction
 from typing import ClassVar, Protocol
 
@@ -61,6 +62,7 @@ class Av1:
             "svtav1-params": f"{self.PARAMETERS}:key-frame-qindex-offset={key_offset}",
         }
         open_encoder(self._codec)
+        weakref.finalize(self, _finish, self._codec)  # also at exit, unlike `__del__`
 
     def encode(self, picture: Picture) -> bytes:
         luma, red, blue = cv2.split(cv2.cvtColor(picture, cv2.COLOR_RGB2YCrCb))
@@ -70,11 +72,6 @@ class Av1:
         frame = av.VideoFrame.from_ndarray(planes.reshape(-1, width).astype(np.uint8), "yuv420p")
         frame.pts, self._count = self._count, self._count + 1
         return b"".join(map(bytes, self._codec.encode(frame))).removeprefix(_TEMPORAL_DELIMITER)
-
-    def __del__(self) -> None:
-        """Unless it is told that the stream has ended, the library complains on stderr."""
-        with contextlib.suppress(av.FFmpegError, AttributeError):
-            self._codec.encode(None)
 
 
 class HurriedAv1(Av1):
@@ -103,6 +100,12 @@ class Vp9:
         frame.pts, self._count = self._count, self._count + 1
         self._codec.qmin, self._codec.qmax = 0, self.quantiser
         return b"".join(map(bytes, self._codec.encode(frame)))
+
+
+def _finish(codec: av.VideoCodecContext) -> None:
+    """Unless it is told that the stream has ended, SVT-AV1 complains on stderr."""
+    with contextlib.suppress(av.FFmpegError):
+        codec.encode(None)
 
 
 def _context(name: str, size: tuple[int, int]) -> av.VideoCodecContext:
