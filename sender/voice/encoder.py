@@ -17,11 +17,12 @@ VOICE_SHARE = 0.55  # of what that leaves: words matter more than looks
 # 700 bit/s loses twice the words of 1200, and that half as many again as 2400.
 # 3200 predicts no frame from the one before, so a loss does not outlast itself.
 BEST_CODEC2_KBPS = 4.05
-FIRST_CLAIMS = ((1.65, 1.0), (3.25, 2.2), (BEST_CODEC2_KBPS, 5.5))
+FIRST_CLAIMS = ((1.65, 1.0), (3.25, 2.2), (BEST_CODEC2_KBPS, 7.0))
 WORTHY_OPUS_KBPS = 8.85  # below it, Opus is understood no better than Codec 2 at half the rate
 GAP_S = 0.005  # sound that starts further than this from where the last ended is a new run
 SETTLE_S = 3.0  # a change of mode can be heard, so it waits this long for a pause
 OVERSPEND = 1.15  # unless the mode is over the rate by this factor
+POOR_KBPS = 2.0  # or is no more than this, and loses words meanwhile
 
 
 def voice_kbps(payload_kbps: float, copies: int = 1) -> float:
@@ -91,6 +92,7 @@ class VoiceEncoder:
         assert self._mode is not None and wanted is not None
         now_s = self._pending.time_s
         can_wait = now_s < self._changed_s + SETTLE_S and self._mode.kbps < self.kbps * OVERSPEND
+        can_wait &= not self._mode.kbps <= POOR_KBPS < wanted.kbps
         if wanted == self._mode or not self._is_speaking or not can_wait:
             self._changed_s = now_s
             if wanted != self._mode:

@@ -9,6 +9,7 @@ HIGHEST_KBPS = 400.0  # the largest picture budget, with voice and headers
 
 SEGMENT_BYTES = 58  # IPv4, TCP with timestamps, and a masked WebSocket frame
 HEADER_SHARE = 0.2  # of the link. Less would mean longer waits between packets
+STEP_S, ROUNDING = 1 / 15, 0.3  # a packet leaves with a frame that is coded, not interpolated
 LONGEST_INTERVAL_S = 0.28
 THINNEST_KBPS, THINNEST_HEADER_KBPS = 5.0, 1.1  # more would leave nothing to drain a queue with
 HURRIED = 0.75  # of the interval, where packets are lost: a repeat then comes sooner
@@ -18,5 +19,6 @@ def packet_interval_s(kbps: float, overhead_bytes: int, is_hurried: bool) -> flo
     """How long messages are gathered into one packet."""
     if kbps < THINNEST_KBPS:
         return kbit(overhead_bytes) / THINNEST_HEADER_KBPS
-    interval_s = kbit(SEGMENT_BYTES) / (HEADER_SHARE * kbps)
-    return min(interval_s * (HURRIED if is_hurried else 1), LONGEST_INTERVAL_S)
+    interval_s = kbit(SEGMENT_BYTES) / (HEADER_SHARE * kbps) * (HURRIED if is_hurried else 1)
+    steps = int(interval_s / STEP_S + ROUNDING)
+    return min(steps * STEP_S or interval_s, LONGEST_INTERVAL_S)
