@@ -121,12 +121,17 @@ class Playout:
 
     def take(self, now_s: float) -> tuple[Moment | None, list[tuple[Sound, float]]]:
         """The moment to show now, if there is a new one; and sounds, each with when to hear it."""
+        sounds = self.take_sounds(now_s)
+        return self._moment(now_s - self.lag_s), sounds
+
+    def take_sounds(self, now_s: float) -> list[tuple[Sound, float]]:
+        """Those alone, which cannot wait for a picture to be decoded."""
         self._steer(now_s)
         sounds = []
         while self._sounds and self._hand_over_s(self._sounds[0]) <= now_s:
             sound = self._sounds.popleft()
             sounds.append((sound, sound.time_s + self.lag_s + VOICE_AFTER_S))
-        return self._moment(now_s - self.lag_s), sounds
+        return sounds
 
     def _append(self, moment: Moment) -> None:
         """A full buffer loses its newest, as the oldest are about to be due."""

@@ -195,6 +195,7 @@ class Reception:
                 self._playout.speaker_latency_s = self._speaker.latency_s
             if self._plays_sound:
                 self._playout.add_sound(sound, time.monotonic())
+                self._play(self._playout.take_sounds(time.monotonic()))
         else:
             items = moments = self._decoder.decode(message)
             self._receiving.frame_count += len(moments)
@@ -213,12 +214,15 @@ class Reception:
         if self._receiving.recording:
             self._receiving.recording.add(items)
 
-    def _present(self) -> None:
-        moment, sounds = self._playout.take(time.monotonic())
+    def _play(self, sounds: list[tuple[Sound, float]]) -> None:
         for sound, at_s in sounds:
             if self._speaker:
                 self._speaker.play(sound, at_s)
             self._loop.call_soon_threadsafe(self._emit, Speech(sound, at_s))
+
+    def _present(self) -> None:
+        moment, sounds = self._playout.take(time.monotonic())
+        self._play(sounds)
         if moment:
             moment = self._decoder.revised(moment)
             self._loop.call_soon_threadsafe(self._emit, moment)

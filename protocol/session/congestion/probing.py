@@ -9,6 +9,7 @@ FAST_GROWTH = 0.15  # a second, far above it
 WARY_KBPS = 30.0  # most thin links end below this, and there an overshoot takes long to drain
 BOLDNESS = 0.2  # more growth for each share by which that rate has been passed
 LONG_ROUND_TRIP_S = 1.5  # beyond it growth is slower, since news of a queue is
+SPARE_KBPS = 14.0  # and under this, since a call then has little to spare for draining one
 CALM_REPORTS = 20  # after a queue, from which the delay of the empty link is learnt
 SAME_LINK = 1.25  # measures of one link differ by up to this factor
 
@@ -40,4 +41,5 @@ def growth(kbps: float, capacity_kbps: float | None, round_trip_s: float) -> flo
         share = FAST_GROWTH if kbps > WARY_KBPS else FAST_GROWTH / 2
     else:
         share = min(SLOW_GROWTH + BOLDNESS * max(kbps / capacity_kbps - 1, 0.0), FAST_GROWTH)
+        share *= min(capacity_kbps / SPARE_KBPS, 1)
     return share / max(round_trip_s / LONG_ROUND_TRIP_S, 1)
