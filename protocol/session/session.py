@@ -27,7 +27,8 @@ from protocol.signalling.handshake import Capability, Hello
 from protocol.signalling.signals import Report
 
 PARCEL_VOICES = 32  # messages, which with a piece stay under the limit of a WebSocket message
-OPENING_BYTES = 1900  # go at once: the first picture, which also shows the rate of a thin link
+# A model's first picture goes at once: frames skipped behind it might lose the face again.
+OPENING_BYTES = 1900
 STALE_VOICE_S = 0.15  # speech that has missed its segment by this much would not be played
 BLOCKED_S = 0.02  # between looks at a window that is full
 DRAINING = 1.5  # times what a stall held takes on the link, since voice and motion go on
@@ -49,6 +50,7 @@ class Session:
         self._voice: deque[tuple[float, bytes]] = deque()
         self._flood = TokenBucket(MAX_MESSAGES_PER_S, MAX_MESSAGES_PER_S * FLOOD_S)
         self._due_s = math.inf
+        self._opened_at = 0  # the stream's offset at the latest new model
         self._delivered = self._previewed = 0  # messages of the peer's stream
         self.connect(OrderedChannel(Bare()), 0, 0.0, HEARTBEAT_S)
 
@@ -119,6 +121,8 @@ class Session:
             self._drop_stale_voice(now_s)
             self._voice.append((now_s, message))
         else:
+            is_opening = kind_of(message) in (Kind.PERSON, Kind.RECALL)
+            self._opened_at = self._outbox.end if is_opening else self._opened_at
             self._outbox.add(message)
         wait_s = 0.0 if kind_of(message) in _ENDS_A_WAIT else self._pacer.longest_wait_s
         self._due_s = min(self._due_s, now_s + wait_s)
@@ -199,7 +203,7 @@ class Session:
         """How much of the stream the link takes now, after the urgent messages."""
         other_bytes = self.channel.HEADER_BYTES + urgent_bytes
         room = self._pacer.room(self.unsent, other_bytes, self.is_backlogged(now_s), now_s)
-        return self.unsent if self._outbox.end <= OPENING_BYTES else room
+        return self.unsent if self._outbox.end <= self._opened_at + OPENING_BYTES else room
 
     def _take_voice(self, now_s: float) -> list[bytes]:
         self._drop_stale_voice(now_s)

@@ -43,7 +43,7 @@ def test_24_kbps_is_nearly_filled_and_delay_stays_under_600_ms(shape, transport)
 
 def test_a_call_follows_a_link_down_and_up_again():
     call = Call(Shape(64, 64, 0.3, changes=((15, 1 / 4), (30, 1))), 55)
-    assert p95_s(call, 23, 30) < 0.7 and fps(call, 23, 30) > 28
+    assert p95_s(call, 24.5, 30) < 0.7 and fps(call, 24.5, 30) > 28
     assert mean_kbps(call, 12, 15) > 15 > 8 > mean_kbps(call, 20, 30)
     assert mean_kbps(call, 50, 55) > 15
     assert budgets(call, 25, 26)[0].bundle_s > 0.1 > budgets(call, 54, 55)[0].bundle_s

@@ -89,9 +89,9 @@ class LinkEstimate:
         """Of a queue whose rate is known, after `total` bytes. Reports of it are out of date."""
         if not (self.is_queued and self._before and self._capacity_kbps):
             return None
-        last = self._queued[-1]
-        added_s = kbit(total - last.total) / self._capacity_kbps
-        return self._queue_s(last) + added_s - (now_s - last.sent_s)
+        first, last = self._queued[-3:][0], self._queued[-1]
+        kbps = min(self._capacity_kbps, Stretch.of(first, last).arrived_kbps)
+        return self._queue_s(last) + kbit(total - last.total) / kbps - (now_s - last.sent_s)
 
     def connect(self, round_trip_s: float, overhead_bytes: int) -> None:
         """Start on a new transport, whose handshake had this round trip."""
@@ -104,7 +104,9 @@ class LinkEstimate:
             self._leap_to(WIDE_KBPS)
 
     def resume(self, drained_s: float) -> None:
-        """A stall is over. Its losses say nothing, and a rate still untried is given up."""
+        """A stall is over. Its queue and losses say nothing, and an untried rate is given up."""
+        if self._before and not self.is_shared:
+            self._kbps, self._capacity_kbps, self.is_cautious = self._before
         self._queued, self._loss.since_s = [], drained_s
         if self._delays.samples and (stretch := self._delays.latest(LOSS_WINDOW_S)):
             self._kbps = min(self._kbps, max(HEADROOM * stretch.arrived_kbps, FIRST_KBPS))
@@ -186,9 +188,12 @@ class LinkEstimate:
             self._empty = EmptyLink(kbps)
 
     def _forgive(self, sample: Sample) -> None:
-        """A small queue that went before we had done anything about it was only jitter."""
+        """A small queue that went by itself was jitter, and one that went in a heap was TCP's."""
+        if not (self._before and self._queued) or self.is_shared:
+            return
         is_small = all(self._queue_s(each) < 2 * self.jitter_s for each in self._queued)
-        if self._before and not self.is_shared and sample.sent_s < self._backed_off_s and is_small:
+        has_leapt = Stretch.of(self._queued[0], sample).arrived_kbps > 2 * self._steady_kbps
+        if has_leapt or (is_small and sample.sent_s < self._backed_off_s):
             self._kbps, self._capacity_kbps, self.is_cautious = self._before
 
     def _notice_sharing(self, now_s: float) -> None:
@@ -229,9 +234,8 @@ class LinkEstimate:
 
     def _grow(self, sample: Sample, elapsed_s: float) -> None:
         # No link delivers a packet faster than it can carry it.
-        proven_kbps = 0.0
-        if sample.round_trip_s is not None:
-            proven_kbps = kbit(sample.size) / max(sample.round_trip_s, 1e-3)
+        trip_s = math.inf if sample.round_trip_s is None else max(sample.round_trip_s, 1e-3)
+        proven_kbps = kbit(sample.size) / trip_s
         self._leap_to(proven_kbps)
         if self._empty:
             self._empty.update(sample, self.jitter_s)

@@ -62,6 +62,16 @@ def test_voice_overtakes_a_large_view_which_leaves_at_the_links_pace():
     assert carry(sender, receiver, 0.18) == [VOICE]
 
 
+def test_a_new_models_first_picture_goes_at_once_so_that_no_frame_is_skipped_for_it():
+    sender, receiver = connected()
+    sender.send(bytes([Kind.VIEW]) + bytes(2000), 0.0)
+    converse(sender, receiver, 0, 2)
+    opening = [bytes([Kind.PERSON]), bytes([Kind.VIEW]) + bytes(1400), PACKET]
+    for message in opening:
+        sender.send(message, 2.0)
+    assert carry(sender, receiver, 2.0) == opening and not sender.is_backlogged(2.0)
+
+
 def test_on_a_thin_link_voice_waits_to_share_a_segment_with_motion():
     sender, receiver = connected()
     sender.send(VOICE, 0.0)
