@@ -24,6 +24,8 @@ POSE_S = 4.0
 HELD_S = 1.5  # at the end of each pose, which is what counts
 PICKS = 3  # pictures kept of each held pose
 
+_NO_REST = "no face was seen at rest; face the camera and train again"
+
 
 class _Session:
     """Prompts for each pose in turn, and keeps what the points did while it was held."""
@@ -49,8 +51,8 @@ class _Session:
         self._held.setdefault(name, []).append(face.packet(frame.time_s).values)
 
     def _seen(self, name: str) -> Expression:
-        if self._neutral is None or REST not in self._held:
-            raise AvatarError("no face was seen at rest; face the camera and train again")
+        if self._neutral is None:
+            raise AvatarError(_NO_REST)
         held = self._held.get(name)
         return self._neutral.expression(np.median(held, 0)) if held else Expression()
 
@@ -84,6 +86,8 @@ class ViewImitation(_Session):
         self._fronts: dict[str, list[Front]] = {}
 
     def examples(self) -> tuple[ExampleView, ...]:
+        if REST not in self._fronts:
+            raise AvatarError(_NO_REST)
         return tuple(
             ExampleView(front, POSES_FOR_VIEWS[name].with_puff)
             for name in (REST, *self._made())
