@@ -33,7 +33,7 @@ IMPORTANCE = {
     Region.EYE_L: 1.5,
     Region.MOUTH: 1.0,
 }
-_OPENING_IMPORTANCE = {Region.EYE_R: 12.0, Region.EYE_L: 12.0, Region.MOUTH: 2.5}  # on top of that
+_OPENING_IMPORTANCE = {Region.EYE_R: 6.0, Region.EYE_L: 6.0, Region.MOUTH: 2.5}  # on top of that
 _LEAST_SHARE = 0.02  # of a handle, for the fit to count it at a site
 _CORE = 0.6  # eye spans from the middle of the face; nothing this near is on its outline
 _PATCH_SIDE = 0.36  # eye spans

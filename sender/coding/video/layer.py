@@ -35,6 +35,8 @@ _BRIDGE_S = 0.06  # of waiting in a bundle, without which few can be interpolate
 OVERDRAFT_S = 1.0  # of its share, that video may run ahead by for something new
 SAVINGS_S = 1.0
 KEY_FRAME_S = 1.0  # of the peak rate, at most: nothing moves while it is on its way
+# From this peak rate, one that only makes a stream cheaper is too brief to be seen as a freeze.
+BRIEF_KEY_FRAME_KBPS, BRIEF_KEY_FRAME_S = 30.0, 0.2
 KEY_FRAME_SHARE = 0.8  # of the bytes in hand
 _FEWEST_BYTES = 60
 _LONGEST_WAIT_S = 0.3  # of a frame for the bytes that it needs
@@ -159,13 +161,8 @@ class VideoLayerEncoder:
             is_fixed = region.cells.all() and not stream.codec.CAN_REQUANTISE
             blur = blur_px(level_s) if is_fixed else 0.0
             payload = stream.encode(pyramid.picture, region.cells, blur)
-            stretch = max(min(elapsed_s, _STALEST_S) / interval_s, 1) ** GAP_EXPONENT
             share = 1 if region.cells.all() else region.share
-            lost_s = max(min(elapsed_s, _STALEST_S) - _LATE * interval_s, 0) + blur * interval_s
-            lost_s += OVERSPENDING_LOSS * (
-                len(payload) / buffer.budget.bytes_per_s - min(elapsed_s, _STALEST_S)
-            )
-            self._steer(stream, len(payload), share * interval_s * stretch, elapsed_s, lost_s)
+            self._steer(stream, len(payload), share, min(elapsed_s, _STALEST_S), blur)
             patience = buffer.budget.bytes_per_s * _LONGEST_WAIT_S
             if len(payload) < min(self._spare_bytes + patience, _MOST_BYTES):
                 self._waiting = (region.cells, payload)
@@ -179,10 +176,14 @@ class VideoLayerEncoder:
         self._start(pyramid, region.cells, usual)
 
     def _steer(
-        self, stream: VideoStream, size: int, budget_s: float, elapsed_s: float, lost_s: float
+        self, stream: VideoStream, size: int, share: float, elapsed_s: float, blur: float
     ) -> None:
-        target = max(budget_s * self._bitstream.buffer.budget.bytes_per_s, _FEWEST_BYTES / 2)
+        per_s, interval_s = self._bitstream.buffer.budget.bytes_per_s, self.interval_s
+        stretch = max(elapsed_s / interval_s, 1) ** GAP_EXPONENT
+        target = max(share * interval_s * stretch * per_s, _FEWEST_BYTES / 2)
         if not stream.codec.CAN_REQUANTISE:
+            late_s, overspent_s = max(elapsed_s - _LATE * interval_s, 0), size / per_s - elapsed_s
+            lost_s = late_s + blur * interval_s + OVERSPENDING_LOSS * overspent_s
             self._rate.note(size, target, elapsed_s, lost_s)
             return
         self._rate.note(round(target), target, elapsed_s, 0.0)
@@ -196,7 +197,10 @@ class VideoLayerEncoder:
         peak_kbps = self._bitstream.buffer.budget.peak_kbps or math.inf
         kbps = self._bitstream.buffer.budget.bytes_per_s / 125
         spare = self._spare_bytes * (KEY_FRAME_SHARE if cells.all() else 0.5) + _FEWEST_BYTES
-        most_bytes = min(spare, 125 * max(peak_kbps, kbps) * KEY_FRAME_S)
+        wait_s = KEY_FRAME_S
+        if self._stream and self._rate.excess > 0 and peak_kbps > BRIEF_KEY_FRAME_KBPS:
+            wait_s = BRIEF_KEY_FRAME_S
+        most_bytes = min(spare, 125 * max(peak_kbps, kbps) * wait_s)
         is_lively = self._activity.levels > _LIVELY_LEVELS
         self._stream, payload = start_stream(
             self._codec, pyramid.picture, cells, setting, most_bytes, is_lively
