@@ -189,7 +189,8 @@ def _captures() -> list[Path]:
 @functools.cache
 def _messages() -> list[bytes]:
     """One of each kind from each capture, and a key."""
-    kinds = [{each.message[0]: each.message for each in read_capture(path)} for path in _captures()]
+    plain = [path for path in _captures() if path.stem != "datagrams"]  # which needs its keys
+    kinds = [{each.message[0]: each.message for each in read_capture(path)} for path in plain]
     return [HostExchange(Keyring("a code")).offer, *(m for held in kinds for m in held.values())]
 
 

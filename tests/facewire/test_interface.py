@@ -37,7 +37,7 @@ SIGNATURES = {
     "Encoder.receive": "(self, message)",
     "Face.packet": "(self, time_s)",
     "Frame": "(picture, time_s)",
-    "Moment.picture": "(self)",
+    "Moment.picture": "(self, zoom=1.0)",
     "Packet.from_bytes": "(message)",
     "Packet.to_bytes": "(self)",
     "Tracker.track": "(self, frame)",
@@ -105,8 +105,8 @@ USAGES = {
     "send": f"""SOURCE URL --kbps {TRACKER} --fast --code/FACEWIRE_CODE --insecure {SOUND} --avatar
         --record --patience=30 --models --contact {TRANSPORT}""",
     "track": f"SOURCE {TRACKER} --infrared --out --overlay --models",
-    "train": f"""AVATAR OUT --method=imitate:imitate,match --source=camera {TRACKER} --headless
-        --models""",
+    "train": f"""AVATAR OUT --method=imitate:imitate,match,views --source=camera {TRACKER}
+        --headless --models""",
 }
 
 # The keys of each JSON object, by the way to it.

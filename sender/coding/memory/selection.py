@@ -99,7 +99,10 @@ def _try(shared: SharedModel, room: Floats, pyramid: Pyramid, face: Face) -> Rec
 
 
 def _what_fits(comparison: Comparison) -> tuple[list[Region], list[bytes], tuple[Region, ...]]:
-    """Views of the hair show the collar too, so they stand or fall with the body's."""
+    """Views of the hair show the collar too, so they stand or fall with the body's.
+
+    If a first picture is needed anyway, a face that fits badly is better cut from that than mended.
+    """
     outer = (Region.BODY, Region.HAIR)
     person, room = comparison.light(Region.FACE, *outer), comparison.light(Region.ROOM)
     wrong = {region: comparison.wrong_share(region, person) for region in outer}
@@ -111,6 +114,8 @@ def _what_fits(comparison: Comparison) -> tuple[list[Region], list[bytes], tuple
         person = comparison.light(Region.FACE)
     kept += [Region.ROOM] * (wrong[Region.ROOM] < MOST_WRONG_SHARE)
     wrong[Region.FACE] = comparison.wrong_share(Region.FACE, person)
+    if wrong[Region.FACE] > MENDED_SHARE and not set(LAYERS) <= set(kept):
+        kept = [region for region in kept if region in (Region.ROOM, *FEATURES)]
     stale = tuple(
         r
         for r in LAYERS

@@ -211,6 +211,10 @@ async def test_a_slow_display_loses_frames_but_holds_up_neither_the_link_nor_the
             end = Call(host, receiving=Receiving(video=video, displays=[stuck_display]))
             async with started(end.run()) as (receiving,):
                 await send_file(host.url, short_clip)
+                async with asyncio.timeout(30):
+                    while not shown:
+                        await asyncio.sleep(0.01)
+                await asyncio.sleep(0.2)  # in which more frames fall due
                 is_released.set()
                 await receiving
     assert len(shown) < 12 and shown[-1] == pytest.approx(11 / 30, abs=0.001)

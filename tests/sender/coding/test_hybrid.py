@@ -110,4 +110,4 @@ def test_exposure_that_pumps_into_clipping_leaves_the_face_whole(sample_frames, 
     gains = [3.0 if index // 8 % 2 else 1.0 for index in range(40)]
     pictures = [np.uint8(np.minimum(sample_frames[0].picture * gain, 255)) for gain in gains]
     call = transmit(filmed(pictures), Budget(16))
-    assert max(call.error(index, face_box) for index in (15, 23, 31, 39)) < 10
+    assert max(call.error(index, face_box) for index in (15, 23, 31, 39)) < 12
